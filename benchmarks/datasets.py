@@ -1,0 +1,76 @@
+"""The benchmark data: real sets read from a folder, as people use them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.datasets import load_breast_cancer
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.model_selection import train_test_split
+from sklearn.preprocessing import StandardScaler
+
+TWO_CLASS_SETS = (
+    "a9a",
+    "w8a",
+    "ijcnn1",
+    "htru2",
+    "cina0",
+    "covtype",
+    "covtype-std",
+    "mnist",
+    "news20",
+    "generated-well",
+    "generated-ill",
+)
+SMALL_SETS = ("mushrooms", "phishing", "reged0", "cancer-std")
+MANY_CLASS_SETS = ("covtype-std-all", "mnist-all", "news20-all")
+
+
+class Split(NamedTuple):
+    X: Any
+    X_test: Any
+    y: np.ndarray
+    y_test: np.ndarray
+
+
+def load(name: str, folder: Path) -> Split:
+    """Return a shuffled 80/20 split of the named set.
+
+    The suffix ``-std`` standardises the columns, and ``-all`` keeps every class.
+    """
+    base, *suffixes = name.split("-")
+    X, y = read(base, folder, suffixes)
+    X, X_test, y, y_test = train_test_split(X, y, test_size=0.2, random_state=0)
+    if "std" in suffixes:
+        scaler = StandardScaler().fit(X)
+        X, X_test = scaler.transform(X), scaler.transform(X_test)
+    return Split(X, X_test, y, y_test)
+
+
+def read(base: str, folder: Path, suffixes: Any = ()) -> tuple[Any, np.ndarray]:
+    """Return the rows and labels of a set, without its official test part."""
+    if base == "cancer":
+        return load_breast_cancer(return_X_y=True)
+    if base == "generated":
+        from sklearn_arc import make_ill_conditioned
+
+        condition = 1e6 if "ill" in suffixes else 10.0
+        return make_ill_conditioned(
+            250_000, 100, condition_number=condition, random_state=0
+        )
+    stored = np.load(Path(folder) / f"{base}.npz")
+    all_classes = "all" in suffixes
+    if base == "news20":
+        parts = stored["data"].astype(float), stored["indices"], stored["indptr"]
+        counts = sparse.csr_matrix(parts, shape=tuple(stored["shape"]))
+        labels = stored["group" if all_classes else "y"]
+        return TfidfTransformer().fit_transform(counts), labels
+    X, y = np.ascontiguousarray(stored["X"], dtype=float), stored["y"].astype(int)
+    if base == "mnist":
+        return X / 255, y if all_classes else 1 - y % 2
+    if base == "covtype":
+        return X, y if all_classes else (y == 2).astype(int)
+    return (sparse.csr_matrix(X) if base in ("a9a", "w8a") else X), y

@@ -1,0 +1,32 @@
+"""The record of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Iteration(NamedTuple):
+    """An iteration's own σ, ρ, sample and step, and the state after it."""
+
+    loss: float
+    gradient_norm: float
+    step_norm: float
+    sigma: float
+    rho: float
+    sample_size: int
+    hessian_accuracy: float
+    outcome: str
+    ege: float
+    time: float
+
+
+def as_columns(iterations: Sequence[Iteration]) -> dict[str, np.ndarray]:
+    """Return one array a field, which keeps its type where there are no rows."""
+    types = {"sample_size": int, "outcome": str}
+    return {
+        name: np.array([row[i] for row in iterations], dtype=types.get(name, float))
+        for i, name in enumerate(Iteration._fields)
+    }

@@ -1,0 +1,158 @@
+"""Algorithm 3.1 of Bellavia, Gurioli and Morini, with its second-order variant."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+from time import perf_counter
+from typing import Generic
+
+from .history import Iteration
+from .options import Constants
+from .problem import PointT, Problem, norm
+from .sigma import next_sigma
+from .stopping import Progress, Stopping
+from .strategies import Strategy
+from .subproblem.model import CubicModel, Step
+
+# A change of the function below this share of it may be rounding alone.
+_ROUNDING = 20 * sys.float_info.epsilon
+
+
+class ARC(Generic[PointT]):
+    """One run. Afterwards ``point`` is the answer and ``history`` the way there."""
+
+    def __init__(
+        self,
+        problem: Problem[PointT],
+        start: PointT,
+        *,
+        strategy: Strategy,
+        solver: type[CubicModel],
+        constants: Constants,
+        stopping: Stopping,
+        started_at: float | None = None,
+    ) -> None:
+        self.problem = problem
+        self.strategy = strategy
+        self.solver = solver
+        self.constants = constants
+        self.stopping = stopping
+        self._started_at = perf_counter() if started_at is None else started_at
+        # Step 0: initialization.
+        self.point = start
+        self.gradient_norm = norm(start.gradient)
+        self.sigma = constants.sigma0
+        self.history: list[Iteration] = []
+        self._model: CubicModel | None = None
+        self._progress: list[Progress] = []
+        self._out_of_precision = False
+
+    def run(self, observe: Callable[[Iteration, PointT], bool] | None = None) -> str:
+        """Iterate, and return why it stopped. ``observe`` returns true to stop."""
+        while (reason := self._test_for_termination()) is None:  # Step 1
+            model = self._approximate_hessian()  # Step 2
+            sigma = self.sigma
+            step = model.minimise(sigma)  # Step 3
+            if self._hessian_is_too_loose(step):  # Step 4
+                rho, outcome = math.nan, "hessian rejected"
+            else:
+                rho, outcome = self._accept_or_reject(step)  # Step 5
+            self._record(step, sigma, rho, outcome)
+            if observe is not None and observe(self.history[-1], self.point):
+                return "callback"
+        if self.history:  # The eigenvalue test may have added to the cost.
+            self.history[-1] = self.history[-1]._replace(ege=self.problem.cost)
+        return reason
+
+    def _test_for_termination(self) -> str | None:
+        reason = self._first_order_reason()
+        if reason is not None and self.stopping.hessian_tol is not None:
+            if self._approximate_hessian().has_negative_curvature:
+                reason = None
+            elif reason == "gradient":
+                reason = "second-order"
+        if reason is None and len(self.history) >= self.stopping.max_iter:
+            return "max_iter"
+        return reason
+
+    def _first_order_reason(self) -> str | None:
+        value, progress = self.point.value, self._progress
+        reason = self.stopping.reason(value, self.gradient_norm, progress)
+        return reason or ("precision" if self._out_of_precision else None)
+
+    def _approximate_hessian(self) -> CubicModel:
+        """Return the model at the point, which outlives a failed step."""
+        if self._model is None:
+            floor = self.stopping.hessian_tol if self._is_stationary() else None
+            self._request = self.strategy.request(self.point, floor or 0.0)
+            self._model = self.solver(
+                self.point.gradient,
+                self.problem.hessian(self.point, self._request),
+                theta=self.constants.theta,
+                inner_stop=self.constants.inner_stop,
+                hessian_tol=self.stopping.hessian_tol,
+                stationary=self._is_stationary(),
+            )
+        return self._model
+
+    def _is_stationary(self) -> bool:
+        """Whether only the eigenvalue test can still ask for more than ``tol``."""
+        second_order = self.stopping.hessian_tol is not None
+        return second_order and self.gradient_norm <= self.stopping.tol
+
+    def _hessian_is_too_loose(self, step: Step) -> bool:
+        # At a stationary point the Hessian is already as tight as ε_H needs.
+        if self._is_stationary() or not self.strategy.rejects(self.point, step.norm):
+            return False
+        self._model = None
+        return True
+
+    def _accept_or_reject(self, step: Step) -> tuple[float, str]:
+        trial = self.problem.evaluate(self.point.x + step.vector)
+        rho = self._rho(trial, step)
+        outcome = "unsuccessful"
+        if rho >= self.constants.eta1:
+            outcome = "very successful" if rho >= self.constants.eta2 else "successful"
+            self._move(self.problem.search(self.point, trial), step)
+        self.sigma = next_sigma(self.sigma, rho, step, self.constants)
+        return rho, outcome
+
+    def _rho(self, trial: PointT, step: Step) -> float:
+        """Return the decrease over that of the model without its cubic term."""
+        decrease = self.point.value - trial.value
+        noise = _ROUNDING * abs(self.point.value)
+        if step.predicted_decrease > noise and (trial.x != self.point.x).any():
+            finite = math.isfinite(decrease)
+            return decrease / step.predicted_decrease if finite else -math.inf
+        # The function can no longer judge the step, but the gradient may.
+        gains = abs(decrease) <= noise or 0 < decrease < math.inf
+        gains = gains and norm(trial.gradient) < 0.9 * self.gradient_norm
+        self._out_of_precision = not gains
+        return 1.0 if gains else 0.0
+
+    def _move(self, point: PointT, step: Step) -> None:
+        cubic_term = self.sigma * step.norm * step.norm * step.norm
+        held_back = cubic_term > 0.5 * step.predicted_decrease
+        self._progress.append(Progress(self.point.value - point.value, held_back))
+        self.point = point
+        self.gradient_norm = norm(point.gradient)
+        self.strategy.record_success(step.norm)
+        self._model = None
+        self._out_of_precision = False
+
+    def _record(self, step: Step, sigma: float, rho: float, outcome: str) -> None:
+        iteration = Iteration(
+            loss=self.point.value,
+            gradient_norm=self.gradient_norm,
+            step_norm=step.norm,
+            sigma=sigma,
+            rho=rho,
+            sample_size=self._request.sample_size or 0,
+            hessian_accuracy=self._request.accuracy,
+            outcome=outcome,
+            ege=self.problem.cost,
+            time=perf_counter() - self._started_at,
+        )
+        self.history.append(iteration)

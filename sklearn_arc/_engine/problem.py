@@ -1,0 +1,75 @@
+"""What the loop asks of the function that it minimises."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+Operator = Callable[[np.ndarray], np.ndarray]
+
+
+def norm(vector: np.ndarray) -> float:
+    """Return the 2-norm, at a fraction of ``np.linalg.norm``'s call overhead."""
+    return math.sqrt(vector.dot(vector))
+
+
+class Point(Protocol):
+    """An evaluated point. The gradient may be computed on first use."""
+
+    @property
+    def x(self) -> np.ndarray: ...
+
+    @property
+    def value(self) -> float: ...
+
+    @property
+    def gradient(self) -> np.ndarray: ...
+
+
+PointT = TypeVar("PointT", bound=Point)
+
+
+class HessianRequest(NamedTuple):
+    """How good a Hessian must be. Only a finite sum has a sample size."""
+
+    accuracy: float
+    sample_size: int | None
+
+
+class Hessian(ABC):
+    """The paper's B: a symmetric approximation of the Hessian at one point."""
+
+    @abstractmethod
+    def dot(self, vector: np.ndarray) -> np.ndarray:
+        """Return B times the vector, in a new array."""
+
+    @abstractmethod
+    def to_array(self) -> np.ndarray:
+        """Return B as a dense matrix."""
+
+    def approximate_inverse(self, shift: float) -> Operator | None:
+        """Return a positive definite map near (B + shift I)⁻¹, if one is cheap."""
+        return None
+
+
+class Problem(ABC, Generic[PointT]):
+    """A smooth function with Hessians of a chosen accuracy."""
+
+    #: The work done so far, in the problem's own unit.
+    cost: float = 0.0
+
+    @abstractmethod
+    def evaluate(self, x: np.ndarray) -> PointT:
+        """Evaluate the function at x."""
+
+    @abstractmethod
+    def hessian(self, point: PointT, request: HessianRequest) -> Hessian:
+        """Approximate the Hessian at the point."""
+
+    def search(self, origin: PointT, trial: PointT) -> PointT:
+        """Return a point on the line through both that is no worse than ``trial``."""
+        return trial

@@ -1,0 +1,40 @@
+"""Rules that pick the next σ within the intervals that Step 5 allows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .options import Constants
+    from .subproblem.model import Step
+
+# Far above any useful value, and low enough that σ‖s‖³ cannot overflow.
+_LARGEST_SIGMA = 1e100
+
+
+def next_sigma(sigma: float, rho: float, step: Step, constants: Constants) -> float:
+    """Return the rule's proposal, moved into Step 5's interval for this ρ."""
+    if rho >= constants.eta2:
+        low, high = max(constants.sigma_min, constants.gamma1 * sigma), sigma
+    elif rho >= constants.eta1:
+        low, high = sigma, constants.gamma2 * sigma
+    else:
+        low, high = constants.gamma2 * sigma, constants.gamma3 * sigma
+    proposal = SIGMA_UPDATES[constants.sigma_update](sigma, rho, step)
+    return min(max(proposal, low), high, _LARGEST_SIGMA)
+
+
+def _by_constants(sigma: float, rho: float, step: Step) -> float:
+    """Take the interval's lower end, or its upper end where the function rose."""
+    return 0.0 if rho >= 0 else float("inf")
+
+
+def _by_interpolation(sigma: float, rho: float, step: Step) -> float:
+    """Take the σ with which the cubic model would have been exact at the step."""
+    cube = step.norm * step.norm * step.norm
+    if rho == float("-inf") or cube == 0:
+        return 10 * sigma
+    return 3 * (1 - rho) * step.predicted_decrease / cube
+
+
+SIGMA_UPDATES = {"constant": _by_constants, "interpolation": _by_interpolation}

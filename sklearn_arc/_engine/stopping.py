@@ -1,0 +1,65 @@
+"""The first-order tests that end a run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Progress(NamedTuple):
+    """What an accepted step gained."""
+
+    decrease: float
+    #: Whether σ, and not the curvature, set the step's length.
+    held_back: bool
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """The paper's tests: a small gradient, or a small relative decrease."""
+
+    tol: float
+    max_iter: int
+    ftol: float = 0.0
+    hessian_tol: float | None = None
+
+    def reason(
+        self, value: float, gradient_norm: float, steps: Sequence[Progress]
+    ) -> str | None:
+        """Return the name of the test that holds, if any does."""
+        if gradient_norm <= self._gradient_limit(value):
+            return "gradient"
+        if steps and self.ftol > 0 and self._has_stalled(abs(value), steps):
+            return "ftol"
+        return None
+
+    def _gradient_limit(self, value: float) -> float:
+        return self.tol
+
+    def _has_stalled(self, value: float, steps: Sequence[Progress]) -> bool:
+        return steps[-1].decrease <= self.ftol * value
+
+
+@dataclass(frozen=True)
+class RelativeStopping(Stopping):
+    """Tests relative to the value of a loss that lies between 0 and about 1."""
+
+    #: The share of the value that the last few steps must gain, taken together.
+    tail_ftol: float = 0.0
+    tail_length: int = 4
+
+    def _gradient_limit(self, value: float) -> float:
+        # Gradient and curvature shrink with a small loss, so a gradient under tol
+        # can leave most of it to gain. The floor ends a loss that falls for ever.
+        return self.tol * min(1.0, max(10 * value, 1e-9))
+
+    def _has_stalled(self, value: float, steps: Sequence[Progress]) -> bool:
+        last, tail = steps[-1], steps[-self.tail_length :]
+        # Gains that still grow are the way off a plateau, however small they are.
+        if len(steps) < 2 or last.decrease > steps[-2].decrease:
+            return False
+        if not last.held_back and last.decrease <= self.ftol * value:
+            return True
+        gained = sum(step.decrease for step in tail)
+        return len(tail) == self.tail_length and gained <= self.tail_ftol * value

@@ -1,0 +1,167 @@
+"""The rules that say how accurate each Hessian must be."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from .options import Constants
+from .problem import HessianRequest, Point, norm
+from .sample_size import FiniteSum
+
+
+class Strategy(ABC):
+    """One run's rule. With no finite sum it sets accuracies and no sample sizes."""
+
+    def __init__(
+        self, constants: Constants, tol: float, finite_sum: FiniteSum | None = None
+    ) -> None:
+        self.constants = constants
+        self.tol = tol
+        self.finite_sum = finite_sum
+
+    @abstractmethod
+    def request(self, point: Point, floor: float) -> HessianRequest:
+        """Step 2. A positive ``floor`` is ε_H, at a point that awaits its test."""
+
+    def rejects(self, point: Point, step_norm: float) -> bool:
+        """Step 4: say whether the Hessian was too loose for so short a step."""
+        return False
+
+    def record_success(self, step_norm: float) -> None:  # noqa: B027
+        """Step 5: take note of an accepted step."""
+
+    @property
+    def _sum(self) -> FiniteSum:
+        assert self.finite_sum is not None, "this rule needs a finite sum"
+        return self.finite_sum
+
+    def _for_accuracy(self, point: Point, accuracy: float) -> HessianRequest:
+        if self.finite_sum is None:
+            return HessianRequest(accuracy, None)
+        kappa = self._sum.hessian_bound(point)
+        return HessianRequest(accuracy, self._sum.bound.size(kappa, accuracy))
+
+    def _accuracy_of_first_sample(self, point: Point) -> float:
+        ratio = self._sum.bound.ratio(self._sum.sample_fraction)
+        return self._sum.hessian_bound(point) / ratio
+
+
+class Full(Strategy):
+    """ARC-Full: the exact Hessian."""
+
+    def request(self, point: Point, floor: float) -> HessianRequest:
+        size = None if self.finite_sum is None else self._sum.bound.n_samples
+        return HessianRequest(0.0, size)
+
+
+class Fixed(Strategy):
+    """ARC-Fix(p): a fixed share of the rows, which promises no accuracy."""
+
+    def request(self, point: Point, floor: float) -> HessianRequest:
+        return HessianRequest(float("nan"), self._sum.rows(self._sum.sample_fraction))
+
+
+class Epsilon(Strategy):
+    """ARC-Sub: the accuracy is the gradient tolerance throughout."""
+
+    def request(self, point: Point, floor: float) -> HessianRequest:
+        return self._for_accuracy(point, max(self.tol, floor))
+
+
+class KohlerLucchi(Strategy):
+    """ARC-KL: the accuracy is χ times the length of the last accepted step."""
+
+    _last_step_norm: float | None = None
+    _chi: float | None = None
+
+    def request(self, point: Point, floor: float) -> HessianRequest:
+        return self._for_accuracy(point, max(self._accuracy(point), floor))
+
+    def record_success(self, step_norm: float) -> None:
+        self._last_step_norm = step_norm
+
+    def _accuracy(self, point: Point) -> float:
+        length = self._last_step_norm
+        if length is None and self.finite_sum is not None:
+            return self._accuracy_of_first_sample(point)
+        length = length or 1.0
+        if self._chi is None:
+            self._chi = self.constants.hessian_accuracy or (
+                self._accuracy_of_first_sample(point) / length
+            )
+        return self._chi * length
+
+
+class Dynamic(Strategy):
+    """ARC-Dynamic: accuracy C for long steps, α(1 − θ)‖∇f‖ for short ones."""
+
+    _flag = True
+    _loose_accuracy: float | None = None
+
+    def request(self, point: Point, floor: float) -> HessianRequest:
+        if self._loose_accuracy is None:
+            self._loose_accuracy = self.constants.hessian_accuracy or self._calibrate(
+                point
+            )
+        if self._flag and not floor:
+            return self._for_accuracy(point, self._loose_accuracy)
+        tight = self._tight_accuracy(norm(point.gradient))
+        return self._for_accuracy(point, max(tight, floor))
+
+    def rejects(self, point: Point, step_norm: float) -> bool:
+        assert self._loose_accuracy is not None
+        if step_norm >= 1 or not self._flag:
+            return False
+        self._flag = self._loose_accuracy <= self._tight_accuracy(norm(point.gradient))
+        return not self._flag
+
+    def record_success(self, step_norm: float) -> None:
+        self._flag = step_norm >= 1
+
+    def _tight_accuracy(self, gradient_norm: float) -> float:
+        return self.constants.alpha * (1 - self.constants.theta) * gradient_norm
+
+    def _calibrate(self, point: Point) -> float:
+        """Return the paper's C."""
+        return self._accuracy_of_first_sample(point)
+
+
+class SafeguardedDynamic(Dynamic):
+    """ARC-Dynamic with the paper's constant ρ for κ, and a clipped sample size."""
+
+    @property
+    def _shares(self) -> tuple[float, float]:
+        assert self._sum.sample_bounds is not None
+        return self._sum.sample_bounds
+
+    @property
+    def _rho(self) -> float:
+        """The κ that makes the sample reach its largest size at ‖∇f‖ = ε^(2/3)."""
+        accuracy = self._tight_accuracy(self._sum.calibration_tol ** (2 / 3))
+        return accuracy * self._sum.bound.ratio(self._shares[1])
+
+    def _calibrate(self, point: Point) -> float:
+        return self._rho / self._sum.bound.ratio(self._shares[0])
+
+    def _for_accuracy(self, point: Point, accuracy: float) -> HessianRequest:
+        fewest, most = map(self._sum.rows, self._shares)
+        size = self._sum.bound.size(self._rho, accuracy)
+        return HessianRequest(accuracy, max(fewest, min(most, size)))
+
+
+STRATEGIES: dict[str, type[Strategy]] = {
+    "dynamic": Dynamic,
+    "full": Full,
+    "fixed": Fixed,
+    "kohler-lucchi": KohlerLucchi,
+    "eps": Epsilon,
+}
+
+
+def make_strategy(
+    name: str, constants: Constants, tol: float, finite_sum: FiniteSum | None = None
+) -> Strategy:
+    """Return a fresh strategy for one run."""
+    if name == "dynamic" and finite_sum is not None and finite_sum.sample_bounds:
+        return SafeguardedDynamic(constants, tol, finite_sum)
+    return STRATEGIES[name](constants, tol, finite_sum)

@@ -1,0 +1,68 @@
+"""The model's global minimiser, from an eigendecomposition of B."""
+
+from __future__ import annotations
+
+import math
+import sys
+
+import numpy as np
+
+from ..problem import norm
+from .model import CubicModel, Step
+
+#: Past this, the matrix and its eigenvectors take gigabytes, and a step minutes.
+MAX_UNKNOWNS = 10_000
+
+
+class Exact(CubicModel):
+    def _prepare(self) -> None:
+        self._eigenvalues, self._eigenvectors = np.linalg.eigh(self.hessian.to_array())
+        self._rotated_gradient = self.gradient @ self._eigenvectors
+
+    def minimise(self, sigma: float) -> Step:
+        step = minimise_diagonal(self._eigenvalues, self._rotated_gradient, sigma)
+        return step._replace(vector=self._eigenvectors @ step.vector)
+
+    def _lowest_eigenpair(self, hessian_tol: float) -> tuple[float, np.ndarray]:
+        return float(self._eigenvalues[0]), self._eigenvectors[:, 0]
+
+
+def minimise_diagonal(
+    eigenvalues: np.ndarray, gradient: np.ndarray, sigma: float
+) -> Step:
+    """Minimise the model whose B is diagonal, with ascending entries.
+
+    The minimiser is −g / (λ + μ) at the μ ≥ max(0, −λ₁) that equals σ‖s‖. Working
+    with μ's excess over that bound keeps its digits however close to it μ lies.
+    """
+    least_shift = max(0.0, -float(eigenvalues[0]))
+    gaps, pull = eigenvalues + least_shift, -gradient
+    # The hard case is the limit of a vanishing pull along the lowest eigenvector.
+    faint = sys.float_info.epsilon * max(norm(pull), least_shift * least_shift / sigma)
+    if faint == 0:
+        return Step(np.zeros_like(pull), 0.0, 0.0)
+    if abs(pull[0]) < faint:
+        pull[0] = math.copysign(faint, pull[0])
+    excess = _least_excess(gaps, np.abs(pull), least_shift, sigma)
+    for _ in range(100):
+        # Newton's method on 1/‖s‖ − σ/μ, which is concave: it rises to the root.
+        denominators = gaps + excess
+        step = pull / denominators
+        length, shift = norm(step), least_shift + excess
+        overshoot = sigma * length / shift
+        if not overshoot > 1 + 1e-13:
+            break
+        slope = float(step.dot(step / denominators)) / length / length
+        excess += (overshoot - 1) / (slope + overshoot / shift)
+    decrease = -float(step.dot(gradient + 0.5 * eigenvalues * step))
+    return Step(step, length, decrease)
+
+
+def _least_excess(
+    gaps: np.ndarray, pull: np.ndarray, least_shift: float, sigma: float
+) -> float:
+    """Return a lower bound on the excess: no entry of s is longer than μ/σ."""
+    force = sigma * pull
+    root = np.hypot(gaps - least_shift, 2 * np.sqrt(force))
+    bounds = (force - gaps * least_shift) / (gaps + (least_shift + 1e-300) + root)
+    return max(2 * float(bounds.max()), 1e-300)
