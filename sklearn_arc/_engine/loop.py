@@ -29,7 +29,7 @@ class ARC(Generic[PointT]):
         start: PointT,
         *,
         strategy: Strategy,
-        solver: type[CubicModel],
+        solver: Callable[..., CubicModel],
         constants: Constants,
         stopping: Stopping,
         started_at: float | None = None,
@@ -53,8 +53,8 @@ class ARC(Generic[PointT]):
         """Iterate, and return why it stopped. ``observe`` returns true to stop."""
         while (reason := self._test_for_termination()) is None:  # Step 1
             model = self._approximate_hessian()  # Step 2
+            step = self._compute_step(model)  # Step 3
             sigma = self.sigma
-            step = model.minimise(sigma)  # Step 3
             if self._hessian_is_too_loose(step):  # Step 4
                 rho, outcome = math.nan, "hessian rejected"
             else:
@@ -102,6 +102,9 @@ class ARC(Generic[PointT]):
         second_order = self.stopping.hessian_tol is not None
         return second_order and self.gradient_norm <= self.stopping.tol
 
+    def _compute_step(self, model: CubicModel) -> Step:
+        return model.minimise(self.sigma)
+
     def _hessian_is_too_loose(self, step: Step) -> bool:
         # At a stationary point the Hessian is already as tight as ε_H needs.
         if self._is_stationary() or not self.strategy.rejects(self.point, step.norm):
@@ -110,7 +113,7 @@ class ARC(Generic[PointT]):
         return True
 
     def _accept_or_reject(self, step: Step) -> tuple[float, str]:
-        trial = self.problem.evaluate(self.point.x + step.vector)
+        trial = self._try(step)
         rho = self._rho(trial, step)
         outcome = "unsuccessful"
         if rho >= self.constants.eta1:
@@ -118,6 +121,9 @@ class ARC(Generic[PointT]):
             self._move(self.problem.search(self.point, trial), step)
         self.sigma = next_sigma(self.sigma, rho, step, self.constants)
         return rho, outcome
+
+    def _try(self, step: Step) -> PointT:
+        return self.problem.evaluate(self.point.x + step.vector)
 
     def _rho(self, trial: PointT, step: Step) -> float:
         """Return the decrease over that of the model without its cubic term."""

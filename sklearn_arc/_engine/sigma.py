@@ -37,4 +37,28 @@ def _by_interpolation(sigma: float, rho: float, step: Step) -> float:
     return 3 * (1 - rho) * step.predicted_decrease / cube
 
 
-SIGMA_UPDATES = {"constant": _by_constants, "interpolation": _by_interpolation}
+def _by_backtracking(sigma: float, rho: float, step: Step) -> float:
+    """Interpolate, but cut a failed step to between a quarter and a half."""
+    fitted = _by_interpolation(sigma, rho, step)
+    if rho > 0:
+        return fitted
+    least, most = (sigma_to_shorten(sigma, step, share) for share in (0.5, 0.25))
+    return min(max(fitted, least), most)
+
+
+def sigma_to_shorten(sigma: float, step: Step, share: float) -> float:
+    """Return the σ at which the model is least, along the step, at this share of it."""
+    length = share * step.norm
+    volume = length * length * step.norm
+    if not volume > 0:
+        return _LARGEST_SIGMA
+    # The step is taken to be the least point of its own ray at the present σ.
+    extra = 2 * (1 - share) * step.predicted_decrease / volume
+    return min(_LARGEST_SIGMA, extra + sigma * (2 * share - 1) / share / share)
+
+
+SIGMA_UPDATES = {
+    "constant": _by_constants,
+    "interpolation": _by_interpolation,
+    "backtracking": _by_backtracking,
+}

@@ -1,0 +1,40 @@
+"""What the displays share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+
+def get_axes(ax: Any, display: str) -> Any:
+    """Return the axes given, or those of a new figure."""
+    if ax is not None:
+        return ax
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            f"{display} needs matplotlib. "
+            "Install it with: pip install 'sklearn-arc[plot]'"
+        ) from error
+    return plt.subplots()[1]
+
+
+def plain_text(label: object) -> str:
+    """Return the label in a form that matplotlib does not read as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def line_style(index: int) -> str:
+    """Return a style that tells lines apart where they overlap, or without colour."""
+    return ("-", "--", "-.", ":")[index % 4]
+
+
+def add_legend(ax: Any, lines: Sequence[Any], **options: Any) -> None:
+    """List what the axes already show and the new lines, whatever their labels."""
+    earlier = [h for h in ax.get_legend_handles_labels()[0] if h not in lines]
+    handles = [*earlier, *lines]
+    # Matplotlib hides a label that starts with an underscore, so set them afterwards.
+    legend = ax.legend(handles, [""] * len(handles), **options)
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set_text(handle.get_label())

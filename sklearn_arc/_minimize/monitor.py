@@ -1,0 +1,105 @@
+"""What happens between iterations, and what the caller is told at the end."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from .._engine.history import Iteration, as_columns
+from .._engine.loop import ARC
+from .._engine.problem import norm
+from .problem import Evaluation
+
+#: The status and message for each reason to stop. 99 is SciPy's for a callback.
+_ENDINGS = {
+    "gradient": (0, "The gradient's norm is at most gtol."),
+    "second-order": (
+        0,
+        "The gradient's norm is at most gtol, and no eigenvalue of the Hessian "
+        "is below -hessian_tol.",
+    ),
+    "max_iter": (
+        1,
+        "The maximum number of iterations was reached. Raise maxiter, or check "
+        "that the function is not unbounded below.",
+    ),
+    "precision": (
+        2,
+        "No step makes progress at this precision. Raise gtol, rescale the "
+        "problem, or check that jac is the gradient of fun.",
+    ),
+    "unbounded": (3, "The function appears to be unbounded below."),
+    "hessian": (4, "The Hessian at x holds NaN, infinity or values that overflow."),
+    "callback": (99, "`callback` raised `StopIteration`."),
+}
+# A fall of this many times the function's first scale is taken to have no end.
+_ENDLESS_FALL = 1e20
+
+
+class Monitor:
+    """Calls the callback and watches for a function that falls without end."""
+
+    def __init__(self, callback: Any, start: Evaluation) -> None:
+        if not (callback is None or callable(callback)):
+            raise ValueError(f"callback must be a function; got {callback!r}.")
+        self._callback = callback
+        self._wants_result = callback is not None and _wants_result(callback)
+        scale = max(1.0, abs(start.value), norm(start.gradient))
+        self._floor = -_ENDLESS_FALL * scale
+        self._nit = 0
+        #: Why the monitor ended the run, if it did.
+        self.reason: str | None = None
+
+    def __call__(self, iteration: Iteration, point: Evaluation) -> bool:
+        self._nit += 1
+        if point.value < self._floor:
+            self.reason = "unbounded"
+        try:
+            if self._wants_result:
+                self._callback(intermediate_result=_describe(point, self._nit))
+            elif self._callback is not None:
+                self._callback(point.x.copy())
+        except StopIteration:
+            self.reason = "callback"
+        return self.reason is not None
+
+
+def _wants_result(callback: Callable[..., Any]) -> bool:
+    """Tell SciPy's two forms apart as SciPy does, by the parameter's name."""
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # Some built-in functions have no signature.
+        return False
+
+
+def _describe(point: Evaluation, nit: int) -> OptimizeResult:
+    return OptimizeResult(
+        x=point.x.copy(), fun=point.value, jac=point.gradient.copy(), nit=nit
+    )
+
+
+def make_result(
+    run: ARC[Evaluation], reason: str, counts: dict[str, int]
+) -> OptimizeResult:
+    status, message = _ENDINGS[reason]
+    history = as_columns(run.history)
+    del history["sample_size"], history["ege"]  # Only a finite sum has these.
+    result = _describe(run.point, len(run.history))
+    result.update(
+        counts, success=status == 0, status=status, message=message, history=history
+    )
+    return result
+
+
+def print_summary(result: OptimizeResult) -> None:
+    print(
+        f"{result.message}\n"
+        f"  Function value: {result.fun:.10g}\n"
+        f"  Gradient norm: {norm(result.jac):.3g}\n"
+        f"  Iterations: {result.nit}\n"
+        f"  Evaluations: {result.nfev} function, {result.njev} gradient, "
+        f"{result.nhev} Hessian"
+    )
