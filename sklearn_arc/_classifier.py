@@ -1,0 +1,282 @@
+"""The estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ._base import BaseARCClassifier, warn_if_unsound
+from ._data import TrainingData, training_data, validation_rows
+from ._engine.history import Iteration
+from ._rows.interface import Rows
+from ._rows.threads import Threads
+from ._settings import PAPER_PARAMETERS, Settings, check_flag, check_inverse_penalty
+from ._training import Trainer
+
+
+class ARCSigmoidClassifier(BaseARCClassifier):
+    """A linear classifier with the sigmoid least-squares loss, fitted by ARC.
+
+    With K classes and row weights s that add up to S, it minimises ::
+
+        F = Σ s · loss / S + ‖coef‖² / (2 K C S)
+
+    A row's loss is (y − sigmoid(margin))² with two classes, and with more it is
+    ½‖onehot(y) − softmax(margins)‖². The loss is bounded, so a wrong label far from
+    the boundary pulls little. The columns need no scaling.
+
+    Parameters
+    ----------
+    hessian_strategy : {"dynamic", "full", "fixed", "kohler-lucchi", "eps"}, \
+default="dynamic"
+        How many rows each Hessian is sampled from: as many as the step needs; all;
+        the share ``sample_fraction``; enough for an error in proportion to the last
+        step; enough for an error of ``tol``. Data of under 100 rows is never sampled.
+    C : float, default=1.0
+        The inverse of the penalty's strength, as in ``LogisticRegression``.
+        ``np.inf`` means no penalty.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is not penalised.
+    class_weight : dict or "balanced", default=None
+        Multiplies the sample weights of each class. ``"balanced"`` gives every class
+        the same total weight.
+    warm_start : bool, default=False
+        Whether a refit starts from the fitted coefficients.
+    tol : float, default=1e-4
+        The tolerance on the gradient's 2-norm, in the coordinates in which steps are
+        taken. With ``precondition`` it means the same on all data.
+    ftol : float or "auto", default="auto"
+        With a number, the fit stops at ``tol`` or when an accepted step lowers F by
+        no more than ``ftol`` times F; 0 turns that off. ``"auto"`` ends a long tail
+        early, and goes on past ``tol`` while F is small enough still to fall by a
+        large share. It tightens with ``tol``.
+    hessian_tol : float, default=None
+        Asks for a second-order point: the fit goes on until no eigenvalue of the
+        sampled Hessian is below ``-hessian_tol``.
+    max_iter : int, default=500
+        The most iterations, rejected steps included.
+    sample_fraction : float, default=0.1
+        The share of rows in every sample of ``"fixed"``, and in the first sample of
+        ``"kohler-lucchi"`` and of unbounded ``"dynamic"``.
+    sample_bounds : (float, float), "auto" or None, default="auto"
+        The least and greatest share of rows that ``"dynamic"`` samples. ``"auto"``
+        chooses them from the data's shape. None is the unbounded rule that the
+        theory covers.
+    sampling : {"importance", "uniform"}, default="importance"
+        Whether rows are drawn in proportion to their part in the Hessian, or alike.
+    subproblem_solver : {"auto", "exact", "lanczos", "barzilai-borwein"}, \
+default="auto"
+        How the cubic model is minimised. ``"exact"`` decomposes the Hessian, and the
+        last two never form it. ``"auto"`` chooses by shape and cost.
+    precondition : bool, default=True
+        Whether to take steps in coordinates in which the columns are centred and
+        whitened. The penalty and the coefficients stay in the units of X.
+    line_search : bool, default=True
+        Whether to look along each accepted step for a better point.
+    solver_options : dict, default=None
+        Overrides the method's constants: ``sigma0``, ``sigma_min``, ``eta1``,
+        ``eta2``, ``gamma1``, ``gamma2``, ``gamma3``, ``alpha``, ``theta``,
+        ``failure_probability``, ``hessian_accuracy``, ``inner_stop``,
+        ``sigma_update`` and ``start``. An omitted key takes its tuned value, or with
+        ``precondition=False`` the paper's. See :ref:`method`.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the sampling.
+    verbose : int, default=0
+        1 prints a line an iteration.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in the units of X.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts; zero without ``fit_intercept``.
+    classes_ : ndarray of shape (n_classes,)
+        The sorted labels.
+    n_features_in_ : int
+        The number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The columns' names, where X had string names.
+    n_iter_ : int
+        The number of iterations.
+    loss_ : float
+        The final F.
+    ege_ : float
+        The cost in effective gradient evaluations, the paper's unit.
+    converged_ : bool
+        True unless ``max_iter`` or a callback ended the fit.
+    stop_reason_ : str
+        ``"gradient"``, ``"second-order"``, ``"ftol"``, ``"precision"``,
+        ``"max_iter"`` or ``"callback"``.
+    history_ : dict of ndarray of shape (n_iter_,)
+        ``loss``, ``gradient_norm``, ``step_norm``, ``sigma``, ``rho``,
+        ``sample_size``, ``hessian_accuracy``, ``outcome``, ``ege``, ``time``, and
+        with ``X_val`` also ``validation_loss``. See :ref:`diagnostics`.
+    sample_sizes_ : ndarray of shape (n_iter_,)
+        The ``sample_size`` column of ``history_``.
+    step_norms_ : ndarray of shape (n_iter_,)
+        The ``step_norm`` column of ``history_``.
+
+    References
+    ----------
+    S. Bellavia, G. Gurioli and B. Morini, "Adaptive cubic regularization methods with
+    dynamic inexact Hessian information and applications to finite-sum minimization".
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sklearn_arc import ARCSigmoidClassifier
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> model = ARCSigmoidClassifier().fit(X, y)
+    >>> model.converged_, round(model.score(X, y), 2)
+    (True, 0.96)
+    """
+
+    def __init__(
+        self,
+        hessian_strategy: str = "dynamic",
+        *,
+        C: float = 1.0,
+        fit_intercept: bool = True,
+        class_weight: dict[Any, float] | str | None = None,
+        warm_start: bool = False,
+        tol: float = 1e-4,
+        ftol: float | str = "auto",
+        hessian_tol: float | None = None,
+        max_iter: int = 500,
+        sample_fraction: float = 0.1,
+        sample_bounds: tuple[float, float] | str | None = "auto",
+        sampling: str = "importance",
+        subproblem_solver: str = "auto",
+        precondition: bool = True,
+        line_search: bool = True,
+        solver_options: dict[str, Any] | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.hessian_strategy = hessian_strategy
+        self.C = C
+        self.fit_intercept = fit_intercept
+        self.class_weight = class_weight
+        self.warm_start = warm_start
+        self.tol = tol
+        self.ftol = ftol
+        self.hessian_tol = hessian_tol
+        self.max_iter = max_iter
+        self.sample_fraction = sample_fraction
+        self.sample_bounds = sample_bounds
+        self.sampling = sampling
+        self.subproblem_solver = subproblem_solver
+        self.precondition = precondition
+        self.line_search = line_search
+        self.solver_options = solver_options
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @classmethod
+    def from_paper(
+        cls, hessian_strategy: str = "dynamic", **overrides: Any
+    ) -> ARCSigmoidClassifier:
+        """Return an estimator with the settings of the paper's numerical section.
+
+        It has no intercept, penalty, preconditioner or line search, samples
+        uniformly, solves by Barzilai-Borwein, starts at zero, and stops at
+        ``tol=1e-3`` or ``ftol=1e-6``.
+
+        Parameters
+        ----------
+        hessian_strategy : str, default="dynamic"
+            The paper's variant.
+        **overrides : dict
+            Any other parameters. The paper's runs on real data add
+            ``sample_bounds=(0.05, 0.1)``.
+
+        Returns
+        -------
+        ARCSigmoidClassifier
+            An ordinary, unfitted estimator.
+        """
+        return cls(hessian_strategy, **{**PAPER_PARAMETERS, **overrides})
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        X_val: Any = None,
+        y_val: Any = None,
+        sample_weight_val: Any = None,
+    ) -> ARCSigmoidClassifier:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The rows. Contiguous or CSR float32 and float64 are not copied.
+        y : array-like of shape (n_samples,)
+            The labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights. A weight of 2 counts a row twice.
+        X_val : {array-like, sparse matrix}, default=None
+            Held-out rows, whose loss goes into ``history_``. They do not steer the fit.
+        y_val : array-like, default=None
+            Their labels.
+        sample_weight_val : array-like, default=None
+            Their weights, which ``class_weight`` multiplies as in training.
+
+        Returns
+        -------
+        self : ARCSigmoidClassifier
+            The fitted estimator.
+        """
+        settings, C = Settings.of(self), check_inverse_penalty(self.C)
+        with self._whole_or_unchanged(), Threads() as threads:
+            data = training_data(self, X, y, sample_weight, threads)
+            start = self._warm_start(X, data)
+            self._record_columns(X, data)
+            held_out = self._held_out(X_val, y_val, sample_weight_val, data, threads)
+            validation_losses = []
+
+            def observe(iteration: Iteration, coef: Callable[[], np.ndarray]) -> bool:
+                if held_out is not None:
+                    validation_losses.append(held_out.evaluate(coef()).loss)
+                return False
+
+            trainer = Trainer(data.rows, data.total_weight, settings)
+            solution = trainer.fit(C, start, observe)
+            self._publish(solution, data)
+            if held_out is not None:
+                self.history_["validation_loss"] = np.array(validation_losses)
+        warn_if_unsound(solution)
+        return self
+
+    def _warm_start(self, X: Any, data: TrainingData) -> np.ndarray | None:
+        if not (check_flag("warm_start", self.warm_start) and hasattr(self, "coef_")):
+            return None
+        names, new_names = (
+            getattr(self, "feature_names_in_", ()),
+            getattr(X, "columns", ()),
+        )
+        renamed = len(names) and len(new_names) and list(names) != list(new_names)
+        if renamed or data.rows.n_features != self.coef_.shape[1]:
+            changed = "columns (features)"
+        elif data.classes.tolist() != self.classes_.tolist():
+            changed = "classes"
+        else:
+            return np.vstack([self.coef_.T, self.intercept_ * self.fit_intercept])
+        raise ValueError(
+            f"warm_start=True needs the {changed} of the earlier fit, and these "
+            "differ. Set warm_start=False to start afresh."
+        )
+
+    def _held_out(
+        self, X: Any, y: Any, weights: Any, data: TrainingData, threads: Threads
+    ) -> Rows | None:
+        if X is None and y is None and weights is None:
+            return None
+        if X is None or y is None:
+            raise ValueError("A validation loss needs both X_val and y_val.")
+        X = self._check_like_training_data(X)
+        return validation_rows(self, X, y, weights, data, threads)

@@ -1,0 +1,1 @@
+"""Turns rows into a problem for the engine: penalty, coordinates, sampled Hessians."""

@@ -1,0 +1,94 @@
+"""The penalised loss F, as a problem for the engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.problem import Hessian, HessianRequest, Problem
+from .._rows.interface import Evaluation, Rows
+from .coordinates import Coordinates
+from .hessians import SampledHessian
+from .search import best_length, lengths_to_try
+
+
+class LossPoint(NamedTuple):
+    x: np.ndarray
+    value: float
+    gradient: np.ndarray
+    evaluation: Evaluation
+
+
+@dataclass
+class SigmoidProblem(Problem[LossPoint]):
+    """F = loss + ½ Σ penalties · coef². Its cost is in effective gradient evaluations."""
+
+    rows: Rows
+    coordinates: Coordinates
+    #: One for each column, the intercept's last.
+    penalties: np.ndarray
+    n_unknowns: int
+    hessian_type: type[SampledHessian]
+    by_importance: bool
+    precondition: bool
+    line_search: bool
+    rng: np.random.Generator
+    cost: float = 0.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.n_features + 1, self.rows.width
+
+    def charge(self, n_products: float, n_rows: int) -> None:
+        self.cost += n_products * n_rows / self.rows.n_rows
+
+    def evaluate(self, x: np.ndarray) -> LossPoint:
+        self.cost += 1
+        coef = self.coordinates.to_coef(x.reshape(self.shape))
+        return self._point(x, self.rows.evaluate(coef))
+
+    def _point(self, x: np.ndarray, evaluation: Evaluation) -> LossPoint:
+        pull = self.penalties[:, None] * evaluation.coef
+        value = evaluation.loss + 0.5 * float(np.vdot(pull, evaluation.coef))
+        pull += evaluation.gradient
+        return LossPoint(x, value, self.coordinates.pull_back(pull).ravel(), evaluation)
+
+    def hessian_bound(self, point: LossPoint) -> float:
+        return self.rows.hessian_bound(point.evaluation, self.by_importance)
+
+    def hessian(self, point: LossPoint, request: HessianRequest) -> Hessian:
+        size = request.sample_size or self.rows.n_rows
+        sample = self.rows.curvature(
+            point.evaluation, size, self.by_importance, self.rng
+        )
+        return self.hessian_type(self, sample, size)
+
+    def search(self, origin: LossPoint, trial: LossPoint) -> LossPoint:
+        """Search on the margins already computed, which costs no product with X."""
+        if not self.line_search:
+            return trial
+        step = trial.x - origin.x
+        lengths = lengths_to_try(origin.gradient @ step, trial.gradient @ step)
+        if lengths is None:
+            return trial
+        ends = origin.evaluation, trial.evaluation
+        values = self.rows.line_losses(*ends, lengths) + self._line_penalties(
+            origin.evaluation.coef, trial.evaluation.coef, lengths
+        )
+        length = best_length(origin.value, trial.value, lengths, values)
+        if length == 1:
+            return trial
+        evaluation = self.rows.evaluate_along(*ends, length)
+        found = self._point(origin.x + length * step, evaluation)
+        return found if found.value < trial.value else trial
+
+    def _line_penalties(
+        self, origin: np.ndarray, trial: np.ndarray, lengths: np.ndarray
+    ) -> np.ndarray:
+        change = trial - origin
+        pull = self.penalties[:, None] * origin
+        bend = np.vdot(self.penalties[:, None] * change, change)
+        slope = np.vdot(pull, change)
+        return 0.5 * np.vdot(pull, origin) + lengths * (slope + 0.5 * bend * lengths)

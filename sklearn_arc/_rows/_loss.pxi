@@ -1,0 +1,121 @@
+# The loss and its derivatives on a tile of margins. The formulas are in loss.py.
+
+cdef union Bits:
+    double real
+    int64_t integer
+
+
+cdef inline double exp_of_negative(double x) noexcept nogil:
+    """exp(x) for x ≤ 0, in a form that compilers vectorise."""
+    x = -200.0 if x < -200.0 else x  # Keeps later products clear of slow subnormals.
+    cdef int32_t k = <int32_t>(x * 1.4426950408889634 - 0.5)
+    cdef double r = x - k * 0.6931471805599453
+    cdef Bits power
+    power.integer = (<int64_t>(k + 1023)) << 52
+    return power.real * (1 + r * (1 + r * (1. / 2 + r * (1. / 6 + r * (1. / 24 + r * (
+        1. / 120 + r * (1. / 720 + r * (1. / 5040 + r * (1. / 40320 + r * (
+            1. / 362880 + r * (1. / 3628800 + r * (1. / 39916800 + r / 479001600.))
+        ))))
+    ))))))
+
+
+cdef struct Terms:
+    # Per row, in: its margins, label and weight.
+    const double* margins
+    const int32_t* labels
+    const double* weights
+    # Per row, out, weighted: the loss's slopes and a bound on its curvature.
+    double* slopes
+    double* bounds
+
+
+cdef vectorised two_class_terms(Terms t, Py_ssize_t size, double* loss) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double sign, margin, tail, large, error, rest, term, total = 0
+    for i in range(size):
+        sign = 2 * t.labels[i] - 1
+        margin = sign * t.margins[i]
+        tail = exp_of_negative(-fabs(margin))
+        large = 1 / (1 + tail)
+        error = tail * large if margin > 0 else large
+        rest = large if margin > 0 else tail * large
+        term = t.weights[i] * error * error
+        total += term
+        t.slopes[i] = -2 * sign * term * rest
+        t.bounds[i] = 2 * term * rest * fabs(2 - 3 * error)
+    loss[0] += total
+
+
+cdef vectorised exponentiate(double* values, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t at
+    for at in range(size):
+        values[at] = exp_of_negative(values[at])
+
+
+cdef vectorised many_class_terms(
+    Terms t, Py_ssize_t size, Py_ssize_t width, double* loss
+) noexcept nogil:
+    cdef Py_ssize_t i, k, label
+    cdef double top, own, others, squares, scale, miss, mean, p, slope, bound
+    cdef double total = 0
+    cdef double* row
+    for i in range(size):
+        top = t.margins[i * width]
+        for k in range(1, width):
+            top = max(top, t.margins[i * width + k])
+        for k in range(width):
+            t.slopes[i * width + k] = t.margins[i * width + k] - top
+    exponentiate(t.slopes, size * width)
+    for i in range(size):
+        # The row's own class is set aside, so that 1 − p keeps its digits.
+        row, label = t.slopes + i * width, t.labels[i]
+        own, others, squares, bound = row[label], 0, 0, 0
+        row[label] = 0
+        for k in range(width):
+            others += row[k]
+            squares += row[k] * row[k]
+        scale = 1 / (own + others)
+        own, miss, squares = own * scale, others * scale, squares * scale * scale
+        total += 0.5 * t.weights[i] * (squares + miss * miss)
+        mean = squares - own * miss
+        for k in range(width):
+            p = row[k] * scale
+            slope = p * (p - mean)
+            bound += fabs(slope + p * p) * (1 - 2 * p + squares + own * own)
+            row[k] = t.weights[i] * slope
+        slope = -own * (miss + mean)
+        row[label] = t.weights[i] * slope
+        bound += fabs(slope + own * own) * (squares + miss * miss)
+        t.bounds[i] = t.weights[i] * fabs(bound)
+    loss[0] += total
+
+
+cdef void loss_terms(
+    Terms t, Py_ssize_t size, Py_ssize_t width, double* loss
+) noexcept nogil:
+    if width == 1:
+        two_class_terms(t, size, loss)
+    else:
+        many_class_terms(t, size, width, loss)
+
+
+cdef vectorised apply_curvature(
+    double* changes, const double* diagonal, const double* probabilities,
+    Py_ssize_t size, Py_ssize_t width,
+) noexcept nogil:
+    """Multiply each row's change of margins by that row's Hessian, in place."""
+    cdef Py_ssize_t i, k
+    cdef double mean, total
+    if width == 1:
+        for i in range(size):
+            changes[i] *= diagonal[i]
+        return
+    for i in range(size):
+        mean, total = 0, 0
+        for k in range(i * width, (i + 1) * width):
+            mean += probabilities[k] * changes[k]
+        for k in range(i * width, (i + 1) * width):
+            changes[k] = diagonal[k] * (changes[k] - mean)
+            total += changes[k]
+        for k in range(i * width, (i + 1) * width):
+            changes[k] -= probabilities[k] * total

@@ -1,0 +1,69 @@
+"""The loss of each row and its derivatives, written on the margins.
+
+Two classes have one margin a row. With e the probability given to the wrong class,
+the loss is e², and it never overflows because e comes from the signed margin.
+
+With more classes, p = softmax(z) and the loss is ½‖p − y‖². Its slope is
+r = p∘(u − p·u) with u = p − y, and its Hessian is Pᵀ diag(q) P with P = I − 1pᵀ and
+q = p² + r.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+# Beyond this a row's derivatives are nil, and subnormal numbers only slow the passes.
+_FLAT_MARGIN = 200.0
+
+
+class Derivatives(NamedTuple):
+    losses: np.ndarray
+    slopes: np.ndarray
+    #: q, or with two classes the second derivative.
+    diagonal: np.ndarray
+    #: p, or with two classes zero, so that Pᵀ diag(q) P holds for both.
+    probabilities: np.ndarray
+
+
+def derivatives(margins: np.ndarray, labels: np.ndarray) -> Derivatives:
+    if margins.shape[1] == 1:
+        return _two_class_derivatives(margins, labels)
+    p = np.exp(np.maximum(margins - margins.max(axis=1, keepdims=True), -_FLAT_MARGIN))
+    p /= np.einsum("ik->i", p)[:, None]
+    own = np.arange(len(p)), labels
+    errors = p.copy()
+    errors[own] = 0
+    errors[own] = -np.einsum("ik->i", errors)  # Keeps the digits that p − 1 would lose.
+    slopes = p * (errors - np.einsum("ik,ik->i", p, errors)[:, None])
+    losses = 0.5 * np.einsum("ik,ik->i", errors, errors)
+    return Derivatives(losses, slopes, p * p + slopes, p)
+
+
+def _two_class_derivatives(margins: np.ndarray, labels: np.ndarray) -> Derivatives:
+    signs = (2.0 * labels - 1)[:, None]
+    signed = np.minimum(np.maximum(signs * margins, -_FLAT_MARGIN), _FLAT_MARGIN)
+    error = expit(-signed)
+    losses = error * error
+    pull = 2 * losses * expit(signed)
+    second = pull * (2 - 3 * error)
+    return Derivatives(losses[:, 0], -signs * pull, second, np.zeros(margins.shape))
+
+
+def curvature_bounds(diagonal: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Return Σ|q_k|‖e_k − p‖², which bounds the norm of each row's Hessian."""
+    distances = 1 - 2 * p + np.einsum("ik,ik->i", p, p)[:, None]
+    return np.einsum("ik,ik->i", np.abs(diagonal), np.abs(distances))
+
+
+def hessian_entries(
+    diagonal: np.ndarray, p: np.ndarray, first: int, second: int
+) -> np.ndarray:
+    """Return one entry of each row's Hessian."""
+    if p.shape[1] == 1:
+        return diagonal[:, 0]
+    entries = np.einsum("ik->i", diagonal) * p[:, first] * p[:, second]
+    entries -= diagonal[:, first] * p[:, second] + diagonal[:, second] * p[:, first]
+    return entries + diagonal[:, first] if first == second else entries

@@ -1,0 +1,63 @@
+"""Column means and variances, in the pass that also looks for NaN and infinity."""
+
+from __future__ import annotations
+
+from typing import NoReturn
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import assert_all_finite
+
+from .matrix import Matrix
+
+
+def far_columns(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Mark the columns whose mean is over a thousand times their spread."""
+    return 1e3 * np.sqrt(variance) < np.abs(mean)
+
+
+def column_moments(
+    matrix: Matrix, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return means and variances under weights that add up to 1.
+
+    Sums are taken about a row of the data, so that a large offset costs no digits and
+    a constant column has a variance of exactly zero.
+    """
+    pivot = matrix.X[[int(weights.argmax())]]
+    pivot = (pivot.toarray() if matrix.is_sparse else pivot)[0].astype(float)
+    if not matrix.is_sparse:
+        return _about(Matrix(matrix.X, matrix.threads, pivot), pivot, weights)
+    mean, variance = _about(matrix, matrix.centre, weights)
+    if not (far := far_columns(mean, variance)).any():
+        return mean, variance
+    offset = np.where(far, pivot, 0.0)
+    return _about(matrix.centred(offset, far), offset, weights)
+
+
+def _about(
+    matrix: Matrix, pivot: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    sums, squares = matrix.moments(weights[:, None])
+    shift, squares = sums[:-1, 0], squares[:-1, 0]
+    usable = (squares < 1e290) & (np.abs(pivot) < 1e145)
+    if not usable.all():
+        _refuse(matrix, int(usable.argmin()))
+    return pivot + shift, np.maximum(squares - shift * shift, 0.0)
+
+
+def _refuse(matrix: Matrix, column: int) -> NoReturn:
+    values = matrix.X[:, [column]]
+    values = values.data if sparse.issparse(values) else values
+    with np.errstate(all="ignore"):
+        try:
+            assert_all_finite(values, input_name="X")
+        except ValueError as error:
+            raise ValueError(
+                f"{error} The first such column is {column}. Drop those rows or fill "
+                "the values in, for example with sklearn.impute.SimpleImputer."
+            ) from None
+    raise ValueError(
+        f"Column {column} of X holds values as large as {np.abs(values).max():.3g}, "
+        "whose squares overflow. Rescale that column, or remove the outliers."
+    )

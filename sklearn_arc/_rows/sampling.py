@@ -1,0 +1,41 @@
+"""Draws of rows, each with the factor that makes a sum over them unbiased."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import kernels
+
+
+class Sample(NamedTuple):
+    rows: np.ndarray  # Ascending and distinct.
+    factors: np.ndarray
+
+
+def draw_uniformly(n_rows: int, size: int, rng: np.random.Generator) -> Sample:
+    """Draw without replacement, so that a sample of every row is exact."""
+    if size >= n_rows:
+        return Sample(np.arange(n_rows, dtype=np.int64), np.ones(n_rows))
+    rows = np.sort(rng.choice(n_rows, size, replace=False, shuffle=False))
+    return Sample(rows, np.full(size, n_rows / size))
+
+
+def draw_in_proportion(
+    masses: np.ndarray, size: int, rng: np.random.Generator
+) -> Sample:
+    """Draw once from each of ``size`` equal shares of the running mass.
+
+    The draws are independent, as the sample-size bound needs, and come in row order.
+    """
+    share = float(masses.sum()) / size
+    if size >= len(masses) or not share > 0:
+        return draw_uniformly(len(masses), size, rng)
+    targets = (np.arange(size) + rng.random(size)) * share
+    draws = kernels.active.locate(masses, targets)
+    is_edge = np.ones(size + 1, bool)
+    np.not_equal(draws[1:], draws[:-1], out=is_edge[1:-1])
+    edges = is_edge.nonzero()[0]
+    rows = draws[edges[:-1]]
+    return Sample(rows, (edges[1:] - edges[:-1]) * (share / masses[rows]))

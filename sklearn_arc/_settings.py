@@ -1,0 +1,191 @@
+"""An estimator's parameters, checked and with every default resolved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._engine.options import Constants, check_choice
+from ._engine.stopping import RelativeStopping, Stopping
+from ._engine.strategies import STRATEGIES
+from ._engine.subproblem import SOLVERS
+from ._knobs import K
+
+_PAPER_CONSTANTS = Constants()
+_TUNED_CONSTANTS = Constants(
+    sigma0=K("sigma0", 1e-3),
+    sigma_min=K("sigma_min", 1e-10),
+    eta1=K("eta1", 0.1),
+    eta2=K("eta2", 0.8),
+    gamma1=K("gamma1", 0.1),
+    gamma2=K("gamma2", 2.0),
+    gamma3=K("gamma3", 1e4),
+    theta=K("theta", 0.1),
+    sigma_update="interpolation",
+)
+_STARTS = ("zero", "prior", "sample")
+
+#: What ``from_paper`` sets. With no preconditioner, the constants are the paper's.
+PAPER_PARAMETERS = {
+    "C": np.inf,
+    "fit_intercept": False,
+    "tol": 1e-3,
+    "ftol": 1e-6,
+    "sample_bounds": None,
+    "sampling": "uniform",
+    "subproblem_solver": "barzilai-borwein",
+    "precondition": False,
+    "line_search": False,
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything about a fit but its data, its ``C`` and its start."""
+
+    hessian_strategy: str
+    fit_intercept: bool
+    tol: float
+    ftol: float | str
+    hessian_tol: float | None
+    max_iter: int
+    sample_fraction: float
+    sample_bounds: tuple[float, float] | str | None
+    by_importance: bool
+    subproblem_solver: str
+    precondition: bool
+    line_search: bool
+    constants: Constants
+    start: str
+    seed: int
+
+    @classmethod
+    def of(cls, model: Any) -> Settings:
+        """Read an estimator's parameters, or raise a ``ValueError`` that names one."""
+        check_choice("hessian_strategy", model.hessian_strategy, STRATEGIES)
+        check_choice("sampling", model.sampling, ("importance", "uniform"))
+        check_choice("subproblem_solver", model.subproblem_solver, ("auto", *SOLVERS))
+        _check_numbers(model)
+        precondition = check_flag("precondition", model.precondition)
+        constants, start = _read_options(model.solver_options, precondition)
+        return cls(
+            hessian_strategy=model.hessian_strategy,
+            fit_intercept=check_flag("fit_intercept", model.fit_intercept),
+            tol=float(model.tol),
+            ftol=model.ftol,
+            hessian_tol=model.hessian_tol,
+            max_iter=int(model.max_iter),
+            sample_fraction=float(model.sample_fraction),
+            sample_bounds=_read_bounds(model.sample_bounds),
+            by_importance=model.sampling == "importance",
+            subproblem_solver=model.subproblem_solver,
+            precondition=precondition,
+            line_search=check_flag("line_search", model.line_search),
+            constants=constants,
+            start=start,
+            seed=_read_seed(model.random_state),
+        )
+
+    def stopping(self, n_classes: int) -> Stopping:
+        limits = self.tol, self.max_iter
+        if not isinstance(self.ftol, str):
+            return Stopping(*limits, float(self.ftol), self.hessian_tol)
+        tail = K("tail2", 10) if n_classes == 2 else K("tailk", 100)
+        return RelativeStopping(
+            *limits, K("ftol", 1) * self.tol, self.hessian_tol, tail * self.tol
+        )
+
+
+def _require(holds: object, name: str, value: object, allowed: str) -> None:
+    if not holds:
+        raise ValueError(f"{name} must be {allowed}; got {value!r}.")
+
+
+def _is_number(value: Any, low: float = 0.0, high: float = math.inf) -> bool:
+    """Say whether the value is a finite number from ``low`` to ``high``."""
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    return is_real and low <= value <= high and math.isfinite(value)
+
+
+def _is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def check_flag(name: str, value: object) -> bool:
+    _require(isinstance(value, bool | np.bool_), name, value, "True or False")
+    return bool(value)
+
+
+def check_inverse_penalty(C: Any) -> float:
+    holds = isinstance(C, Real) and float(C) > 0
+    _require(holds, "C", C, "a positive number, or np.inf for no penalty")
+    return float(C)
+
+
+def _check_numbers(model: Any) -> None:
+    hessian_tol, fraction = model.hessian_tol, model.sample_fraction
+    rules = {
+        "tol": (_is_number(model.tol), "a number of at least 0"),
+        "ftol": (
+            _is_auto(model.ftol) or _is_number(model.ftol),
+            "'auto' or a number of at least 0",
+        ),
+        "hessian_tol": (
+            hessian_tol is None or (_is_number(hessian_tol) and hessian_tol > 0),
+            "None or a positive number",
+        ),
+        "max_iter": (
+            isinstance(model.max_iter, Integral) and _is_number(model.max_iter),
+            "a whole number of at least 0",
+        ),
+        "sample_fraction": (
+            _is_number(fraction, 0, 1) and fraction > 0,
+            "a share above 0 and at most 1",
+        ),
+        "verbose": (
+            isinstance(model.verbose, Integral | np.bool_) and model.verbose >= 0,
+            "a whole number of at least 0",
+        ),
+    }
+    for name, (holds, allowed) in rules.items():
+        _require(holds, name, getattr(model, name), allowed)
+
+
+def _read_bounds(bounds: Any) -> tuple[float, float] | str | None:
+    if bounds is None or _is_auto(bounds):
+        return bounds
+    shares = bounds.tolist() if isinstance(bounds, np.ndarray) else bounds
+    is_pair = isinstance(shares, tuple | list) and len(shares) == 2
+    holds = is_pair and all(map(_is_number, shares)) and 0 < shares[0] <= shares[1] <= 1
+    allowed = "'auto', None or a pair of shares with 0 < low <= high <= 1"
+    _require(holds, "sample_bounds", bounds, allowed)
+    return float(shares[0]), float(shares[1])
+
+
+def _read_options(options: Any, precondition: bool) -> tuple[Constants, str]:
+    options = {} if options is None else options
+    _require(isinstance(options, Mapping), "solver_options", options, "a dict or None")
+    defaults = _TUNED_CONSTANTS if precondition else _PAPER_CONSTANTS
+    start = options.get("start", K("start", "sample") if precondition else "zero")
+    check_choice("solver_options['start']", start, _STARTS)
+    return defaults.updated(options, other_keys=["start"]), start
+
+
+def _read_seed(random_state: Any) -> int:
+    if (
+        random_state is None
+    ):  # Fresh entropy, so that NumPy's global state is left alone.
+        return int(np.random.default_rng().integers(2**32))
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(random_state)
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**32))
+    allowed = "None, a whole number of at least 0, a RandomState or a Generator"
+    is_state = isinstance(random_state, np.random.RandomState)
+    _require(is_state, "random_state", random_state, allowed)
+    return int(random_state.randint(2**31 - 1))

@@ -1,0 +1,47 @@
+"""What to paste into a bug report."""
+
+from __future__ import annotations
+
+import platform
+from importlib import metadata
+
+from threadpoolctl import threadpool_info
+
+from ._rows import kernels, twins
+from ._rows.threads import Threads
+
+_PACKAGES = "scikit-learn numpy scipy joblib threadpoolctl matplotlib dask".split()
+
+
+def show_versions() -> None:
+    """Print the versions, the kernels in use, and the threads that a fit would use.
+
+    Examples
+    --------
+    >>> import sklearn_arc
+    >>> sklearn_arc.show_versions()  # doctest: +ELLIPSIS
+    sklearn_arc: ...
+    """
+    from . import __version__
+
+    with Threads() as threads:
+        facts = {
+            "sklearn_arc": __version__,
+            "kernels": "numpy" if kernels.active is twins else "compiled",
+            "threads": str(threads.count),
+            "python": f"{platform.python_version()} on {platform.platform()}",
+        }
+    facts.update({name: _version(name) for name in _PACKAGES})
+    facts["blas"] = ", ".join(
+        f"{info['internal_api']} {info['version']} ({info.get('architecture', '?')})"
+        for info in threadpool_info()
+        if info["user_api"] == "blas"
+    )
+    print("\n".join(f"{name}: {fact}" for name, fact in facts.items()))
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "not installed"
