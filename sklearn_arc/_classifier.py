@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ._base import BaseARCClassifier, warn_if_unsound
-from ._data import TrainingData, training_data, validation_rows
-from ._engine.history import Iteration
-from ._rows.interface import Rows
-from ._rows.threads import Threads
+from ._base import warn_if_unsound
+from ._data import TrainingData
+from ._fitting import FittingClassifier
 from ._settings import PAPER_PARAMETERS, Settings, check_flag, check_inverse_penalty
-from ._training import Trainer
 
 
-class ARCSigmoidClassifier(BaseARCClassifier):
+class ARCSigmoidClassifier(FittingClassifier):
     """A linear classifier with the sigmoid least-squares loss, fitted by ARC.
 
     With K classes and row weights s that add up to S, it minimises ::
@@ -84,7 +80,7 @@ default="auto"
     random_state : int, RandomState, Generator or None, default=0
         Seeds the sampling.
     verbose : int, default=0
-        1 prints a line an iteration.
+        1 prints a line an iteration, and a last one that says why the fit stopped.
 
     Attributes
     ----------
@@ -232,27 +228,12 @@ default="auto"
             The fitted estimator.
         """
         settings, C = Settings.of(self), check_inverse_penalty(self.C)
-        with self._whole_or_unchanged(), Threads() as threads:
-            data = training_data(self, X, y, sample_weight, threads)
-            start = self._warm_start(X, data)
-            self._record_columns(X, data)
-            held_out = self._held_out(X_val, y_val, sample_weight_val, data, threads)
-            validation_losses = []
-
-            def observe(iteration: Iteration, coef: Callable[[], np.ndarray]) -> bool:
-                if held_out is not None:
-                    validation_losses.append(held_out.evaluate(coef()).loss)
-                return False
-
-            trainer = Trainer(data.rows, data.total_weight, settings)
-            solution = trainer.fit(C, start, observe)
-            self._publish(solution, data)
-            if held_out is not None:
-                self.history_["validation_loss"] = np.array(validation_losses)
+        validation = X_val, y_val, sample_weight_val
+        solution = self._fit_at(C, settings, (X, y, sample_weight), validation)
         warn_if_unsound(solution)
         return self
 
-    def _warm_start(self, X: Any, data: TrainingData) -> np.ndarray | None:
+    def _start(self, X: Any, data: TrainingData) -> np.ndarray | None:
         if not (check_flag("warm_start", self.warm_start) and hasattr(self, "coef_")):
             return None
         names, new_names = (
@@ -270,13 +251,3 @@ default="auto"
             f"warm_start=True needs the {changed} of the earlier fit, and these "
             "differ. Set warm_start=False to start afresh."
         )
-
-    def _held_out(
-        self, X: Any, y: Any, weights: Any, data: TrainingData, threads: Threads
-    ) -> Rows | None:
-        if X is None and y is None and weights is None:
-            return None
-        if X is None or y is None:
-            raise ValueError("A validation loss needs both X_val and y_val.")
-        X = self._check_like_training_data(X)
-        return validation_rows(self, X, y, weights, data, threads)

@@ -1,0 +1,95 @@
+"""A fit at one value of C, with those who watch it. Both estimators end in one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ._base import BaseARCClassifier
+from ._callbacks import CallbackSupport, FitTask, with_callbacks
+from ._data import TrainingData, training_data, validation_rows
+from ._engine.history import Iteration
+from ._progress import IterationPrinter, print_ending
+from ._rows.interface import Rows
+from ._rows.threads import Threads
+from ._settings import Settings
+from ._training import Observer, Solution, Trainer
+
+
+class FittingClassifier(CallbackSupport, BaseARCClassifier):
+    verbose: int
+
+    @with_callbacks
+    def _fit_at(
+        self,
+        C: float,
+        settings: Settings,
+        training: tuple[Any, Any, Any],
+        validation: tuple[Any, Any, Any],
+    ) -> Solution:
+        """Fit and publish. Each triple is rows, labels and weights, as given."""
+        X, y, weights = training
+        with self._whole_or_unchanged(), Threads() as threads:
+            data = training_data(self, X, y, weights, threads)
+            start = self._start(X, data)
+            self._record_columns(X, data)
+            held_out = self._held_out(*validation, data, threads)
+            trainer = Trainer(data.rows, data.total_weight, settings)
+
+            recorder = None if held_out is None else _LossRecorder(held_out)
+            printer = IterationPrinter() if self.verbose else None
+            model_at = partial(self._model_at, data)
+            task = FitTask(self, *training, model_at) if self._is_watched else None
+            solution = trainer.fit(C, start, _together([recorder, printer, task]))
+
+            self._publish(solution, data)
+            if recorder is not None:
+                self.history_["validation_loss"] = np.array(recorder.losses)
+            if printer is not None:
+                print_ending(solution)
+            if task is not None:
+                task.end()
+        return solution
+
+    def _start(self, X: Any, data: TrainingData) -> np.ndarray | None:
+        """Return the coefficients to start from, or None for a cold start."""
+        return None
+
+    def _held_out(
+        self, X: Any, y: Any, weights: Any, data: TrainingData, threads: Threads
+    ) -> Rows | None:
+        if X is None and y is None and weights is None:
+            return None
+        if X is None or y is None:
+            raise ValueError("A validation loss needs both X_val and y_val.")
+        X = self._check_like_training_data(X)
+        return validation_rows(self, X, y, weights, data, threads)
+
+    def _model_at(self, data: TrainingData, coef: np.ndarray) -> dict[str, Any]:
+        model = copy(self)
+        model._set_model(coef, data)
+        return {key: vars(model)[key] for key in ("coef_", "intercept_", "classes_")}
+
+
+class _LossRecorder:
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+        self.losses: list[float] = []
+
+    def __call__(self, iteration: Iteration, coef: Callable[[], np.ndarray]) -> bool:
+        self.losses.append(self._rows.evaluate(coef()).loss)
+        return False
+
+
+def _together(candidates: Sequence[Observer | None]) -> Observer | None:
+    observers = [observer for observer in candidates if observer is not None]
+
+    def observe(iteration: Iteration, coef: Callable[[], np.ndarray]) -> bool:
+        wishes_to_stop = [observer(iteration, coef) for observer in observers]
+        return any(wishes_to_stop)
+
+    return observe if observers else None
