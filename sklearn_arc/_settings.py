@@ -26,9 +26,10 @@ _TUNED_CONSTANTS = Constants(
     gamma2=K("gamma2", 2.0),
     gamma3=K("gamma3", 1e4),
     theta=K("theta", 0.1),
-    sigma_update="interpolation",
+    sigma_update="backtracking",
 )
-_STARTS = ("zero", "prior", "sample")
+# The options that the engine does not know: the paper's choice, then the tuned one.
+_OBJECTIVE_OPTIONS = {"start": ("zero", "sample"), "curvature": ("signed", "adaptive")}
 
 #: What ``from_paper`` sets. With no preconditioner, the constants are the paper's.
 PAPER_PARAMETERS = {
@@ -62,6 +63,7 @@ class Settings:
     line_search: bool
     constants: Constants
     start: str
+    adapts_curvature: bool
     seed: int
 
     @classmethod
@@ -72,7 +74,7 @@ class Settings:
         check_choice("subproblem_solver", model.subproblem_solver, ("auto", *SOLVERS))
         _check_numbers(model)
         precondition = check_flag("precondition", model.precondition)
-        constants, start = _read_options(model.solver_options, precondition)
+        constants, choices = _read_options(model.solver_options, precondition)
         return cls(
             hessian_strategy=model.hessian_strategy,
             fit_intercept=check_flag("fit_intercept", model.fit_intercept),
@@ -87,7 +89,10 @@ class Settings:
             precondition=precondition,
             line_search=check_flag("line_search", model.line_search),
             constants=constants,
-            start=start,
+            start=choices["start"],
+            # The eigenvalue test needs the Hessian's own negative curvature.
+            adapts_curvature=choices["curvature"] == "adaptive"
+            and model.hessian_tol is None,
             seed=_read_seed(model.random_state),
         )
 
@@ -167,13 +172,15 @@ def _read_bounds(bounds: Any) -> tuple[float, float] | str | None:
     return float(shares[0]), float(shares[1])
 
 
-def _read_options(options: Any, precondition: bool) -> tuple[Constants, str]:
+def _read_options(options: Any, precondition: bool) -> tuple[Constants, dict[str, str]]:
     options = {} if options is None else options
     _require(isinstance(options, Mapping), "solver_options", options, "a dict or None")
     defaults = _TUNED_CONSTANTS if precondition else _PAPER_CONSTANTS
-    start = options.get("start", K("start", "sample") if precondition else "zero")
-    check_choice("solver_options['start']", start, _STARTS)
-    return defaults.updated(options, other_keys=["start"]), start
+    choices = {}
+    for key, allowed in _OBJECTIVE_OPTIONS.items():
+        choices[key] = options.get(key, allowed[precondition])
+        check_choice(f"solver_options[{key!r}]", choices[key], allowed)
+    return defaults.updated(options, other_keys=_OBJECTIVE_OPTIONS), choices
 
 
 def _read_seed(random_state: Any) -> int:

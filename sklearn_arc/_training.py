@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from time import perf_counter
 
@@ -19,6 +20,7 @@ from ._knobs import K
 from ._objective import plan
 from ._objective.columns import Columns
 from ._objective.coordinates import Coordinates, WhitenedCoordinates
+from ._objective.curvature_switch import CurvatureSwitch
 from ._objective.hessians import FormedHessian
 from ._objective.problem import LossPoint, SigmoidProblem
 from ._rows.interface import Rows
@@ -103,6 +105,7 @@ class Trainer:
             by_importance=settings.by_importance,
             precondition=settings.precondition,
             line_search=settings.line_search,
+            switch=CurvatureSwitch(settings.adapts_curvature),
             rng=self._rng,
         )
         if self._is_whitened:
@@ -191,15 +194,7 @@ class Trainer:
         )
 
     def _cold_start(self, problem: SigmoidProblem) -> np.ndarray:
-        coef = np.zeros(problem.shape)
-        if (
-            self._settings.start != "zero"
-            and self._settings.fit_intercept
-            and K("prior", 1)
-        ):
-            logits = np.log(np.maximum(problem.rows.class_shares, 1e-12))
-            coef[-1] = np.diff(logits) if len(logits) == 2 else logits - logits.mean()
-        x = problem.coordinates.from_coef(coef).ravel()
+        x = np.zeros(problem.shape).ravel()
         size = plan.start_sample_size(problem.rows, self._n_unknowns)
         if self._settings.start != "sample" or size is None:
             return x
@@ -210,7 +205,7 @@ class Trainer:
     ) -> np.ndarray:
         rows = problem.rows.subsample(size, self._rng)
         share = rows.n_rows / problem.rows.n_rows
-        small = replace(problem, rows=rows, cost=0.0)
+        small = replace(problem, rows=rows, switch=copy(problem.switch), cost=0.0)
         # Closer than the sample's own error would be wasted.
         stopping = RelativeStopping(
             K("stol", 2e-3), K("siter", 12), ftol=K("sftol", 3e-3)

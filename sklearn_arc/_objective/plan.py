@@ -18,6 +18,8 @@ _MOST_EXACT_UNKNOWNS = K("exactn", 64)
 # What Python adds to an iteration, and what drawing and fetching adds to a row.
 _ITERATION_COST = 300_000
 _SAMPLED_ROW_COST = 100
+# More rows than this add little, and a sample may have to travel to one machine.
+_MOST_SAMPLED_ROWS = 100_000
 
 
 def _pass_cost(rows: Rows) -> float:
@@ -55,13 +57,14 @@ def sample_bounds(rows: Rows, n_unknowns: int, is_formed: bool) -> tuple[float, 
     else:
         most = rows.n_rows * K("freeshare", 0.15)
     fewest = max(K("low", 10) * n_unknowns, most / K("span", 4), K("minrows", 500))
-    most = max(most, K("high", 2) * fewest)
+    fewest = min(fewest, max(_MOST_SAMPLED_ROWS / 4, 10 * n_unknowns))
+    most = max(min(most, _MOST_SAMPLED_ROWS), K("high", 2) * fewest)
     return min(1.0, fewest / rows.n_rows), min(1.0, most / rows.n_rows)
 
 
 def start_sample_size(rows: Rows, n_unknowns: int) -> int | None:
     """Return the number of rows on which to fit a start, if that would pay."""
-    size = max(K("startn", 100) * n_unknowns, rows.n_rows // K("startdiv", 32))
+    size = max(K("startn", 100) * n_unknowns, min(rows.n_rows // K("startdiv", 32), _MOST_SAMPLED_ROWS))
     pays = (
         8 * size <= rows.n_rows
         and _pass_cost(rows) > K("startcost", 5) * _ITERATION_COST

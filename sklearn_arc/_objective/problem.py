@@ -10,6 +10,7 @@ import numpy as np
 from .._engine.problem import Hessian, HessianRequest, Problem
 from .._rows.interface import Evaluation, Rows
 from .coordinates import Coordinates
+from .curvature_switch import CurvatureSwitch
 from .hessians import SampledHessian
 from .search import best_length, lengths_to_try
 
@@ -34,6 +35,7 @@ class SigmoidProblem(Problem[LossPoint]):
     by_importance: bool
     precondition: bool
     line_search: bool
+    switch: CurvatureSwitch
     rng: np.random.Generator
     cost: float = 0.0
 
@@ -46,6 +48,7 @@ class SigmoidProblem(Problem[LossPoint]):
 
     def evaluate(self, x: np.ndarray) -> LossPoint:
         self.cost += 1
+        self.switch.record_trial()
         coef = self.coordinates.to_coef(x.reshape(self.shape))
         return self._point(x, self.rows.evaluate(coef))
 
@@ -61,14 +64,17 @@ class SigmoidProblem(Problem[LossPoint]):
     def hessian(self, point: LossPoint, request: HessianRequest) -> Hessian:
         size = request.sample_size or self.rows.n_rows
         sample = self.rows.curvature(
-            point.evaluation, size, self.by_importance, self.rng
+            point.evaluation, size, self.by_importance, self.rng, self.switch.convex
         )
         return self.hessian_type(self, sample, size)
 
     def search(self, origin: LossPoint, trial: LossPoint) -> LossPoint:
+        found = self._search_line(origin, trial) if self.line_search else trial
+        self.switch.record_success(found.value, origin.value - found.value)
+        return found
+
+    def _search_line(self, origin: LossPoint, trial: LossPoint) -> LossPoint:
         """Search on the margins already computed, which costs no product with X."""
-        if not self.line_search:
-            return trial
         step = trial.x - origin.x
         lengths = lengths_to_try(origin.gradient @ step, trial.gradient @ step)
         if lengths is None:

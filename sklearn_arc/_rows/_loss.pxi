@@ -42,7 +42,7 @@ cdef vectorised two_class_terms(Terms t, Py_ssize_t size, double* loss) noexcept
         term = t.weights[i] * error * error
         total += term
         t.slopes[i] = -2 * sign * term * rest
-        t.bounds[i] = 2 * term * rest * fabs(2 - 3 * error)
+        t.bounds[i] = 2 * term * rest * max(fabs(2 - 3 * error), rest)
     loss[0] += total
 
 
@@ -81,11 +81,11 @@ cdef vectorised many_class_terms(
         for k in range(width):
             p = row[k] * scale
             slope = p * (p - mean)
-            bound += fabs(slope + p * p) * (1 - 2 * p + squares + own * own)
+            bound += max(fabs(slope + p * p), p * p) * (1 - 2 * p + squares + own * own)
             row[k] = t.weights[i] * slope
         slope = -own * (miss + mean)
         row[label] = t.weights[i] * slope
-        bound += fabs(slope + own * own) * (squares + miss * miss)
+        bound += max(fabs(slope + own * own), own * own) * (squares + miss * miss)
         t.bounds[i] = t.weights[i] * fabs(bound)
     loss[0] += total
 

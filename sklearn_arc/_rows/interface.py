@@ -100,6 +100,11 @@ class Rows(ABC):
 
     @abstractmethod
     def curvature(
-        self, at: Any, size: int, by_importance: bool, rng: np.random.Generator
+        self,
+        at: Any,
+        size: int,
+        by_importance: bool,
+        rng: np.random.Generator,
+        convex: bool = False,
     ) -> Curvature:
-        """Sample the Hessian at an evaluation. A sample of all rows is exact."""
+        """Sample the Hessian, or its convex stand-in. A sample of all rows is exact."""

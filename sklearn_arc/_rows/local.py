@@ -135,11 +135,12 @@ class LocalRows(Rows):
         size: int,
         by_importance: bool,
         rng: np.random.Generator,
+        convex: bool = False,
     ) -> LocalCurvature:
         if by_importance:
             rows, factors = draw_in_proportion(at.importance, size, rng)
         else:
             rows, factors = draw_uniformly(self.n_rows, size, rng)
-        terms = derivatives(at.margins.take(rows, axis=0), self.labels[rows])
+        terms = derivatives(at.margins.take(rows, axis=0), self.labels[rows], convex)
         diagonal = terms.diagonal * (self.weights[rows] * factors)[:, None]
         return LocalCurvature(self.matrix, rows, diagonal, terms.probabilities, rng)

@@ -6,6 +6,10 @@ the loss is e², and it never overflows because e comes from the signed margin.
 With more classes, p = softmax(z) and the loss is ½‖p − y‖². Its slope is
 r = p∘(u − p·u) with u = p − y, and its Hessian is Pᵀ diag(q) P with P = I − 1pᵀ and
 q = p² + r.
+
+The convex stand-in for the Hessian keeps its Gauss-Newton part, and of the rest only
+what is positive: q = p² + max(r, 0). With two classes that is the Hessian itself on
+every row that is classified rightly.
 """
 
 from __future__ import annotations
@@ -28,9 +32,11 @@ class Derivatives(NamedTuple):
     probabilities: np.ndarray
 
 
-def derivatives(margins: np.ndarray, labels: np.ndarray) -> Derivatives:
+def derivatives(
+    margins: np.ndarray, labels: np.ndarray, convex: bool = False
+) -> Derivatives:
     if margins.shape[1] == 1:
-        return _two_class_derivatives(margins, labels)
+        return _two_class_derivatives(margins, labels, convex)
     p = np.exp(np.maximum(margins - margins.max(axis=1, keepdims=True), -_FLAT_MARGIN))
     p /= np.einsum("ik->i", p)[:, None]
     own = np.arange(len(p)), labels
@@ -39,23 +45,29 @@ def derivatives(margins: np.ndarray, labels: np.ndarray) -> Derivatives:
     errors[own] = -np.einsum("ik->i", errors)  # Keeps the digits that p − 1 would lose.
     slopes = p * (errors - np.einsum("ik,ik->i", p, errors)[:, None])
     losses = 0.5 * np.einsum("ik,ik->i", errors, errors)
-    return Derivatives(losses, slopes, p * p + slopes, p)
+    diagonal = p * p + (np.maximum(slopes, 0) if convex else slopes)
+    return Derivatives(losses, slopes, diagonal, p)
 
 
-def _two_class_derivatives(margins: np.ndarray, labels: np.ndarray) -> Derivatives:
+def _two_class_derivatives(
+    margins: np.ndarray, labels: np.ndarray, convex: bool
+) -> Derivatives:
     signs = (2.0 * labels - 1)[:, None]
     signed = np.minimum(np.maximum(signs * margins, -_FLAT_MARGIN), _FLAT_MARGIN)
     error = expit(-signed)
     losses = error * error
-    pull = 2 * losses * expit(signed)
-    second = pull * (2 - 3 * error)
+    rest = expit(signed)
+    pull = 2 * losses * rest
+    second = pull * (np.maximum(2 - 3 * error, rest) if convex else 2 - 3 * error)
     return Derivatives(losses[:, 0], -signs * pull, second, np.zeros(margins.shape))
 
 
-def curvature_bounds(diagonal: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Return Σ|q_k|‖e_k − p‖², which bounds the norm of each row's Hessian."""
+def curvature_bounds(margins: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Bound the norm of each row's Hessian, and of its stand-in, by Σ|q_k|‖e_k − p‖²."""
+    *_, signed, p = derivatives(margins, labels)
+    diagonal = np.maximum(-signed, derivatives(margins, labels, convex=True).diagonal)
     distances = 1 - 2 * p + np.einsum("ik,ik->i", p, p)[:, None]
-    return np.einsum("ik,ik->i", np.abs(diagonal), np.abs(distances))
+    return np.einsum("ik,ik->i", diagonal, np.abs(distances))
 
 
 def hessian_entries(

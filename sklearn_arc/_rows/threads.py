@@ -10,6 +10,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -55,6 +56,8 @@ class Threads:
     def __init__(self, most: int | None = None) -> None:
         self._most = most or _cores()
         self._pool: ThreadPoolExecutor | None = None
+        #: What else must end with the fit, such as arrays held on a Dask cluster.
+        self.cleanup = ExitStack()
 
     def __enter__(self) -> Threads:
         with Threads._lock:
@@ -73,6 +76,7 @@ class Threads:
         try:
             if self._pool is not None:
                 self._pool.shutdown()
+            self.cleanup.close()
         finally:
             self._pool = None
             with Threads._lock:

@@ -57,10 +57,11 @@ class Kernels:
         for rows, tile in self._tiles(start, stop):
             if coef is not None:
                 margins[rows] = _project(tile, coef)
-            losses, slopes, *curvature = derivatives(margins[rows], labels[rows])
+            losses, slopes, *_ = derivatives(margins[rows], labels[rows])
             loss += float(losses @ weights[rows])
             gradient += _accumulate(tile, slopes * weights[rows, None])
-            importance[rows] = weights[rows] * curvature_bounds(*curvature)
+            bounds = curvature_bounds(margins[rows], labels[rows])
+            importance[rows] = weights[rows] * bounds
             if norms is not None:
                 importance[rows] *= norms[rows]
         return loss, gradient
