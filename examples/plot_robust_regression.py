@@ -87,10 +87,10 @@ for strategy, (result, sizes) in fits.items():
 # Hessians can cost more iterations, so sampling pays where Hessians are the main cost.
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 for strategy, (result, sizes) in fits.items():
-    left.semilogy(np.arange(len(sizes)) + 1, sizes, ".-", label=strategy)
+    left.semilogy(np.arange(len(sizes)) + 1, sizes, ".-")
     norms = result.history["gradient_norm"]
-    right.semilogy(np.arange(result.nit) + 1, norms, ".-")
+    right.semilogy(np.arange(result.nit) + 1, norms, ".-", label=strategy)
 left.set(xlabel="Hessian", ylabel="Rows sampled")
 right.set(xlabel="Iteration", ylabel="Gradient norm")
-left.legend()
+right.legend()
 plt.show()

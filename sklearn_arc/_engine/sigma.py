@@ -54,7 +54,9 @@ def sigma_to_shorten(sigma: float, step: Step, share: float) -> float:
         return _LARGEST_SIGMA
     # The step is taken to be the least point of its own ray at the present σ.
     extra = 2 * (1 - share) * step.predicted_decrease / volume
-    return min(_LARGEST_SIGMA, extra + sigma * (2 * share - 1) / share / share)
+    needed = extra + sigma * (2 * share - 1) / share / share
+    # No step shrinks faster than 1/σ, and on negative curvature that sum cancels.
+    return min(max(needed, sigma / share), _LARGEST_SIGMA)
 
 
 SIGMA_UPDATES = {

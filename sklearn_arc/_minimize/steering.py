@@ -43,37 +43,36 @@ class SteeredARC(ARC[Evaluation]):
     def _compute_step(self, model: CubicModel) -> Step:
         if self._choose_sigma0 and not self.history:
             return self._first_step(model)
-        step = model.minimise(self.sigma)
         if self._limit_growth and self._last and not self._is_stationary():
-            step = self._shortened(model, step)
-        return step
+            return self._step_within_reach(model)
+        return model.minimise(self.sigma)
 
     def _first_step(self, model: CubicModel) -> Step:
         """Try Newton's step if it is within reach, else one about as long as x0."""
         size, least = max(1.0, norm(self.point.x)), self.constants.sigma_min
         slope = 1.0 if self._is_stationary() else self.gradient_norm
-        self.sigma = sigma = max(least, slope / size / size)
-        cautious = step = model.minimise(sigma)
-        for _ in range(5):  # In stages, since a far step is dear to compute.
-            sigma = max(least, sigma / 100)
-            step = model.minimise(sigma)
-            if not step.norm <= _FIRST_REACH * size:
-                return cautious
-        self.sigma = sigma
+        self.sigma = max(least, slope / size / size)
+        negligible, longest = max(least, 1e-10 * self.sigma), _FIRST_REACH * size
+        step = _minimise_up_to(model, negligible, longest)
+        if not step.norm <= longest:
+            return model.minimise(self.sigma)
+        self.sigma = negligible
         return step
 
-    def _shortened(self, model: CubicModel, step: Step) -> Step:
+    def _step_within_reach(self, model: CubicModel) -> Step:
         """Raise σ until the step is within reach: a longer one would likely fail."""
-        for _ in range(20):
-            if not step.norm > 1.25 * self._reach > 0:
-                break
-            sigma = sigma_to_shorten(self.sigma, step, self._reach / step.norm)
-            sigma = max(sigma, 1.5 * self.sigma)
-            shorter = model.minimise(sigma)
-            if not shorter.predicted_decrease > 1e-10 * abs(self.point.value):
+        sigma, longest = self.sigma, 1.25 * self._reach
+        for _ in range(30):
+            step = _minimise_up_to(model, sigma, longest)
+            gain_is_clear = step.predicted_decrease > 1e-10 * abs(self.point.value)
+            if sigma > self.sigma and not gain_is_clear:
                 break  # Rounding could hide what so short a step gains.
-            self.sigma, step = sigma, shorter
-        return step
+            self.sigma = sigma
+            if not step.norm > longest:
+                return step
+            sigma = sigma_to_shorten(sigma, step, self._reach / step.norm)
+            sigma = max(sigma, 1.5 * self.sigma)
+        return model.minimise(self.sigma)
 
     def _hessian_is_too_loose(self, step: Step) -> bool:
         too_loose = super()._hessian_is_too_loose(step)
@@ -98,6 +97,14 @@ class SteeredARC(ARC[Evaluation]):
         self._last = step, self._stretch
         # One short step among long ones must not hold the next ones back.
         self._reach = max(_GROWTH * self._stretch * step.norm, self._reach / 2)
+
+
+def _minimise_up_to(model: CubicModel, sigma: float, longest: float) -> Step:
+    """Return the step, or any longer than ``longest``: refining that is wasted."""
+    model.longest_step = longest
+    step = model.minimise(sigma)
+    model.longest_step = math.inf
+    return step
 
 
 def _stretch(last: Step, taken: float, step: Step) -> float:

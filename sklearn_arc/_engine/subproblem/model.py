@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
@@ -45,6 +46,8 @@ class CubicModel(ABC):
         self._theta = theta
         self._inner_stop = INNER_STOPS[inner_stop]
         self._stationary = stationary
+        #: A solver may give up on a step longer than this, which the caller discards.
+        self.longest_step = math.inf
         self._prepare()
         #: Whether B fails the eigenvalue test of ARC_SO.
         self.has_negative_curvature = False
@@ -67,6 +70,8 @@ class CubicModel(ABC):
         return lowest_eigenpair(self.hessian, self.gradient.size, hessian_tol)
 
     def _is_solved(self, model_gradient: np.ndarray, step_norm: float) -> bool:
+        if step_norm > self.longest_step:
+            return True
         if self._stationary and self.has_negative_curvature:
             return True  # The rules would ask for no error at all as g vanishes.
         limit = self._theta * self._inner_stop(step_norm, self.gradient_norm)
