@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from . import _inputs
+from ._dask import in_memory, is_dask
 from ._rows.interface import Rows
 from ._rows.local import LocalRows
 from ._rows.matrix import Matrix
 from ._rows.threads import Threads
+
+if TYPE_CHECKING:
+    from ._dask.source import DaskSource
 
 
 class TrainingData(NamedTuple):
@@ -27,52 +31,71 @@ class TrainingData(NamedTuple):
 def training_data(
     estimator: Any, X: Any, y: Any, sample_weight: Any, threads: Threads
 ) -> TrainingData:
-    matrix = _matrix(estimator, X, threads)
-    classes, labels = _inputs.encode_labels(_inputs.check_target(y, matrix.n_rows))
-    weights = _inputs.check_weights(sample_weight, matrix.n_rows, "sample_weight")
-    totals = _inputs.class_totals(labels, weights, len(classes))
+    source = _source(estimator, X, y, sample_weight, threads, "")
+    classes = source.classes
+    totals = source.totals(classes)
     factors = _inputs.class_factors(estimator.class_weight, classes, totals)
-    rows, total = _weighted_rows(matrix, labels, weights, totals, factors)
-    return TrainingData(rows, classes, total, factors, matrix.X.dtype)
+    total = float(totals @ factors)
+    rows = source.rows(classes, factors / total)
+    return TrainingData(rows, classes, total, factors, source.dtype)
 
 
 def validation_rows(
     estimator: Any, X: Any, y: Any, weights: Any, data: TrainingData, threads: Threads
 ) -> Rows:
     """Return held-out rows, with the training data's classes and class weights."""
-    matrix = _matrix(estimator, X, threads)
-    seen, labels = _inputs.encode_labels(
-        _inputs.check_target(y, matrix.n_rows, "y_val")
-    )
-    places = {name: place for place, name in enumerate(data.classes.tolist())}
-    if unknown := [name for name in seen.tolist() if name not in places]:
+    source = _source(estimator, X, y, weights, threads, "_val")
+    known = set(data.classes.tolist())
+    if unknown := [name for name in source.classes.tolist() if name not in known]:
         raise ValueError(f"y_val holds classes that y does not: {unknown}.")
-    labels = np.array([places[name] for name in seen.tolist()], np.int32)[labels]
-    weights = _inputs.check_weights(weights, matrix.n_rows, "sample_weight_val")
-    totals = _inputs.class_totals(labels, weights, len(places))
-    if not totals @ data.class_factors > 0:
+    total = float(source.totals(data.classes) @ data.class_factors)
+    if not total > 0:
         raise ValueError("No row of X_val has any weight. Check sample_weight_val.")
-    rows, _ = _weighted_rows(matrix, labels, weights, totals, data.class_factors)
+    rows = source.rows(data.classes, data.class_factors / total)
     rows.moments()  # Refuses NaN and infinity.
     return rows
 
 
-def _matrix(estimator: Any, X: Any, threads: Threads) -> Matrix:
-    return Matrix(_inputs.as_contiguous(_inputs.check_matrix(X, estimator)), threads)
+def _source(
+    estimator: Any, X: Any, y: Any, weights: Any, threads: Threads, suffix: str
+) -> LocalSource | DaskSource:
+    """Check the input. ``suffix`` ends the arguments' names in error messages."""
+    if is_dask(X):
+        from ._dask.source import DaskSource
+
+        return DaskSource(X, y, weights, threads, suffix)
+    matrix = Matrix(_inputs.as_contiguous(_inputs.check_matrix(X, estimator)), threads)
+    return LocalSource(matrix, in_memory(y), in_memory(weights), suffix)
 
 
-def _weighted_rows(
-    matrix: Matrix,
-    labels: np.ndarray,
-    weights: np.ndarray | None,
-    totals: np.ndarray,
-    factors: np.ndarray,
-) -> tuple[LocalRows, float]:
-    total = float(totals @ factors)
-    if (factors == factors[0]).all():
-        shares = np.full(len(labels), factors[0] / total)
-    else:
-        shares = (factors / total).take(labels)
-    if weights is not None:
-        shares *= weights
-    return LocalRows(matrix, labels, shares, totals * factors / total), total
+class LocalSource:
+    """Checked input in memory. Its methods take classes that include its own."""
+
+    def __init__(self, matrix: Matrix, y: Any, weights: Any, suffix: str) -> None:
+        n_rows = matrix.n_rows
+        self._matrix, self.dtype = matrix, matrix.X.dtype
+        y = _inputs.check_target(y, n_rows, f"y{suffix}")
+        self.classes, self._labels = _inputs.encode_labels(y)
+        self._weights = _inputs.check_weights(weights, n_rows, f"sample_weight{suffix}")
+        self._totals = _inputs.class_totals(
+            self._labels, self._weights, len(self.classes)
+        )
+
+    def totals(self, classes: np.ndarray) -> np.ndarray:
+        """Return the sample weight that each class holds."""
+        totals = np.zeros(len(classes))
+        totals[np.searchsorted(classes, self.classes)] = self._totals
+        return totals
+
+    def rows(self, classes: np.ndarray, factors: np.ndarray) -> LocalRows:
+        """Return the rows, with each class's sample weights times its factor."""
+        labels = self._labels
+        if len(classes) > len(self.classes):
+            labels = np.searchsorted(classes, self.classes).astype(np.int32)[labels]
+        if (factors == factors[0]).all():
+            shares = np.full(len(labels), factors[0])
+        else:
+            shares = factors.take(labels)
+        if self._weights is not None:
+            shares *= self._weights
+        return LocalRows(self._matrix, labels, shares, self.totals(classes) * factors)

@@ -1,0 +1,111 @@
+"""Checks a chunk's blocks, on the worker that holds them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .. import _inputs
+from .._rows.local import LocalRows
+from .._rows.matrix import Matrix
+from .._rows.threads import Threads
+
+
+def read_matrix(blocks: list[Any], n_features: int | None = None) -> Any:
+    """Return blocks that lie side by side as one float array or CSR matrix."""
+    # Blocks of the package ``sparse`` have this method.
+    blocks = [
+        b.to_scipy_sparse() if hasattr(b, "to_scipy_sparse") else b for b in blocks
+    ]
+    parts = [_inputs.check_matrix(b, None) for b in blocks if b.shape[1]]
+    if not parts:
+        raise ValueError("X has no columns. At least one feature is required.")
+    if len(parts) == 1:
+        X = parts[0]
+    elif any(map(sparse.issparse, parts)):
+        X = sparse.hstack(list(map(sparse.csr_array, parts)), format="csr")
+    else:
+        X = np.hstack(parts)
+    if n_features not in (None, X.shape[1]):
+        raise ValueError(
+            f"A chunk of X has {X.shape[1]} features, but {n_features} are expected."
+        )
+    return X
+
+
+class Survey(NamedTuple):
+    """What the client must know of a chunk before it can weigh the rows."""
+
+    n_rows: int
+    n_features: int
+    n_stored: int
+    gram_cost: float
+    dtype: np.dtype
+    classes: np.ndarray
+    #: The sum and the least positive sample weight of each of those classes.
+    totals: np.ndarray
+    least_weights: np.ndarray
+
+
+def survey(suffix: str, blocks: list[Any], y: Any, weights: Any = None) -> Survey:
+    matrix = Matrix(_inputs.as_contiguous(read_matrix(blocks)), Threads(1))
+    y = _inputs.check_target(y, matrix.n_rows, f"y{suffix}")
+    classes, labels = _inputs.encode_labels(y)
+    weights = _inputs.check_weights(weights, matrix.n_rows, f"sample_weight{suffix}")
+    least = np.full(len(classes), 1.0 if weights is None else np.inf)
+    if weights is not None:
+        np.minimum.at(least, labels, np.where(weights > 0, weights, np.inf))
+    return Survey(
+        matrix.n_rows,
+        matrix.n_features,
+        matrix.n_stored,
+        matrix.gram_cost(),
+        matrix.X.dtype,
+        classes,
+        _inputs.class_totals(labels, weights, len(classes)),
+        least,
+    )
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Makes local rows of a chunk that has been surveyed."""
+
+    n_features: int
+    classes: np.ndarray
+    #: Each class's weight, over the sum of all row weights.
+    factors: np.ndarray
+    class_shares: np.ndarray
+
+    def __call__(
+        self, threads: Threads, blocks: list[Any], y: Any, weights: Any = None
+    ) -> LocalRows:
+        X = _inputs.as_contiguous(read_matrix(blocks, self.n_features))
+        labels = self._places(y)
+        # The kernels trust their arguments, and a lazy chunk is computed anew.
+        if len(labels) != X.shape[0]:
+            raise _changed()
+        shares = self.factors.take(labels)
+        if weights is not None:
+            shares *= np.asarray(weights, dtype=float)
+        return LocalRows(Matrix(X, threads), labels, shares, self.class_shares)
+
+    def _places(self, y: Any) -> np.ndarray:
+        if hasattr(y, "factorize"):  # Hashing strings is faster than searching them.
+            codes, names = y.factorize(use_na_sentinel=False)
+            return self._places(np.asarray(names)).take(codes)
+        y = np.asarray(y).ravel()
+        places = np.searchsorted(self.classes[:-1], y)
+        if not (self.classes.take(places) == y).all():
+            raise _changed()
+        return places.astype(np.int32)
+
+
+def _changed() -> ValueError:
+    return ValueError(
+        "The rows or labels of a chunk changed between passes. Seed whatever is "
+        "random in the Dask graph, or persist X and y together."
+    )

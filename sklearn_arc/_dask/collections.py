@@ -1,0 +1,166 @@
+"""Cuts X, y and the weights into matching chunks of rows, without computing them."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import ExitStack
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+
+from .. import _inputs
+from .._rows.dask.graph import Graph
+from . import is_dask
+
+
+class Blocks(NamedTuple):
+    nodes: dict[Any, Any]
+    #: For each chunk of rows, its blocks' keys from left to right.
+    keys: list[list[Any]]
+    #: NaN where Dask does not know.
+    lengths: np.ndarray
+
+
+def blocks_of(collection: Any) -> Blocks:
+    """Optimise the graph of a Dask array, DataFrame or Series."""
+    delayed = collection.to_delayed()
+    if isinstance(collection, da.Array):
+        grid = delayed.reshape(len(delayed), -1)
+        lengths = np.array(collection.chunks[0], dtype=float)
+    else:
+        grid, lengths = [[part] for part in delayed], np.full(len(delayed), np.nan)
+    keys = [[block.key for block in row] for row in grid]
+    nodes = _futures(collection) | dict(grid[0][0].__dask_graph__())
+    return Blocks(nodes, keys, lengths)
+
+
+def _futures(collection: Any) -> dict[Any, Any]:
+    """Return the persisted blocks, which optimising drops from the graph."""
+    if (distributed := sys.modules.get("distributed")) is None:
+        return {}
+    return {future.key: future for future in distributed.futures_of(collection)}
+
+
+def _ndim(collection: Any) -> int | None:
+    # A Delayed answers for any attribute, but its type does not.
+    return collection.ndim if hasattr(type(collection), "ndim") else None
+
+
+def check_table(X: Any) -> None:
+    if _ndim(X) != 2:
+        raise ValueError(
+            f"X must be a 2D Dask array or a Dask DataFrame; got {X!r}. "
+            "For a single column, use X.reshape(-1, 1) or X.to_frame()."
+        )
+
+
+def header(X: Any, n_features: int) -> Any:
+    """Return no rows with X's columns, or with ``n_features`` if those are unknown."""
+    check_table(X)
+    if isinstance(X, da.Array):
+        return np.empty((0, n_features if np.isnan(X.shape[1]) else X.shape[1]))
+    import pandas as pd
+
+    return pd.DataFrame(columns=X.columns)
+
+
+class Chunks(NamedTuple):
+    graph: Graph
+    #: For each chunk with rows: the keys of X's blocks, of y, and of any weights.
+    inputs: list[tuple[Any, ...]]
+
+
+def matching_chunks(
+    X: Any, y: Any, weights: Any, cleanup: ExitStack, suffix: str = ""
+) -> Chunks:
+    """Match labels and weights, on Dask or in memory, to X's rows by position."""
+    check_table(X)
+    given = {"X": X, f"y{suffix}": y}
+    if weights is not None:
+        given[f"sample_weight{suffix}"] = weights
+    lazy = {name: _blocks(v, name) for name, v in given.items() if is_dask(v)}
+    graph = Graph({k: v for blocks in lazy.values() for k, v in blocks.nodes.items()})
+    graph.send_arrays_once(cleanup)
+    _measure(graph, list(lazy.values()))
+    edges = _edges(lazy["X"])
+    if not edges[-1]:
+        raise ValueError(f"X{suffix} has no rows. At least one is required.")
+    spans = [(start, stop) for start, stop in pairwise(edges) if start < stop]
+    columns = [[lazy["X"].keys[i] for i in lazy["X"].lengths.nonzero()[0]]]
+    for name in list(given)[1:]:
+        if name in lazy:
+            columns.append(_recut(graph, lazy[name], spans, name))
+        else:
+            columns.append(_cut(graph, given[name], spans, name))
+    graph.send_arrays_once(cleanup)
+    return Chunks(graph, list(zip(*columns, strict=True)))
+
+
+def _blocks(collection: Any, name: str) -> Blocks:
+    ndim = _ndim(collection)
+    is_vector = ndim == 1 or (ndim == 2 and collection.shape[1] == 1)
+    if name != "X" and not is_vector:
+        raise ValueError(f"{name} must be a 1D array or a Series; got {collection!r}.")
+    return blocks_of(collection)
+
+
+def _measure(graph: Graph, collections: list[Blocks]) -> None:
+    """Fill in the lengths that Dask does not know, in one round."""
+    unknown = [
+        (blocks, index)
+        for blocks in collections
+        for index in np.isnan(blocks.lengths).nonzero()[0]
+    ]
+    if unknown:
+        tasks = [(_length, blocks.keys[index][0]) for blocks, index in unknown]
+        for (blocks, index), n in zip(unknown, graph.map("length", tasks), strict=True):
+            blocks.lengths[index] = n
+
+
+def _length(block: Any) -> int:
+    return block.shape[0]
+
+
+def _edges(blocks: Blocks) -> list[int]:
+    return [0, *np.cumsum(blocks.lengths.astype(np.int64)).tolist()]
+
+
+def _cut(
+    graph: Graph, vector: Any, spans: list[tuple[int, int]], name: str
+) -> list[Any]:
+    check = _inputs.check_target if name.startswith("y") else _inputs.check_weights
+    checked: Any = check(vector, spans[-1][1], name)
+    return graph.add("given", [checked[start:stop] for start, stop in spans])
+
+
+def _recut(
+    graph: Graph, vector: Blocks, spans: list[tuple[int, int]], name: str
+) -> list[Any]:
+    """Return the key of the vector's part in each span of rows."""
+    edges, keys = _edges(vector), []
+    if edges[-1] != spans[-1][1]:
+        raise ValueError(
+            "Found input variables with inconsistent numbers of samples: "
+            f"{spans[-1][1]} rows, and {edges[-1]} values in {name}."
+        )
+    firsts = np.searchsorted(edges, [start for start, _ in spans], side="right") - 1
+    ends = np.searchsorted(edges, [stop for _, stop in spans])
+    for (start, stop), first, end in zip(spans, firsts, ends, strict=True):
+        sources = [vector.keys[i][0] for i in range(first, end) if vector.lengths[i]]
+        if len(sources) > 1 or (start, stop) != (edges[first], edges[end]):
+            join = partial(_join, start - edges[first], stop - start)
+            sources = graph.add("recut", [(join, sources)])
+        keys.append(sources[0])
+    return keys
+
+
+def _join(skipped: int, length: int, blocks: list[Any]) -> np.ndarray:
+    parts = []
+    for block in blocks:
+        rows = getattr(block, "iloc", block)[skipped : skipped + length]
+        parts.append(np.asarray(rows))
+        skipped, length = 0, length - len(rows)
+    return np.concatenate(parts)

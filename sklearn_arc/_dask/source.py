@@ -1,0 +1,66 @@
+"""Surveys Dask input in one round, and makes rows of it."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._rows.dask.rows import DaskRows
+from .._rows.dask.tasks import Recipe
+from .._rows.threads import Threads
+from .blocks import Reader, survey
+from .collections import matching_chunks
+
+
+class DaskSource:
+    def __init__(
+        self, X: Any, y: Any, weights: Any, threads: Threads, suffix: str = ""
+    ) -> None:
+        self._threads = threads
+        self._chunks = matching_chunks(X, y, weights, threads.cleanup, suffix)
+        tasks = [(partial(survey, suffix), *keys) for keys in self._chunks.inputs]
+        self._surveys = self._chunks.graph.map("survey", tasks)
+        self.dtype = np.result_type(*{chunk.dtype for chunk in self._surveys})
+        self.classes = _union([chunk.classes for chunk in self._surveys])
+
+    def totals(self, classes: np.ndarray) -> np.ndarray:
+        return self._table("totals", classes, 0.0).sum(axis=0)
+
+    def rows(self, classes: np.ndarray, factors: np.ndarray) -> DaskRows:
+        surveys = self._surveys
+        lengths = np.array([chunk.n_rows for chunk in surveys])
+        shares = self._table("totals", classes, 0.0) * factors
+        least = self._table("least_weights", classes, np.inf).min(axis=0)
+        reader = Reader(surveys[0].n_features, classes, factors, shares.sum(axis=0))
+        return DaskRows(
+            graph=self._chunks.graph,
+            inputs=self._chunks.inputs,
+            recipe=Recipe(reader),
+            threads=self._threads,
+            lengths=lengths,
+            chunk_shares=shares,
+            n_features=reader.n_features,
+            n_stored=sum(chunk.n_stored for chunk in surveys),
+            gram_cost=float(
+                np.average([c.gram_cost for c in surveys], weights=lengths)
+            ),
+            least_weight=float((least[factors > 0] * factors[factors > 0]).min()),
+        )
+
+    def _table(self, field: str, classes: np.ndarray, absent: float) -> np.ndarray:
+        """Lay out a field of the surveys with a row a chunk and a column a class."""
+        table = np.full((len(self._surveys), len(classes)), absent)
+        for row, chunk in zip(table, self._surveys, strict=True):
+            row[np.searchsorted(classes, chunk.classes)] = getattr(chunk, field)
+        return table
+
+
+def _union(classes: list[np.ndarray]) -> np.ndarray:
+    if len({isinstance(names[0], str) for names in classes}) > 1:
+        raise ValueError(
+            "y has labels of mixed types: strings in some chunks, and numbers in "
+            "others. Give all labels one type."
+        )
+    return np.unique(np.concatenate(classes))

@@ -1,0 +1,1 @@
+"""Rows in Dask chunks. Each task treats its chunk as local rows, and keeps nothing."""

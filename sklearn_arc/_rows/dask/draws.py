@@ -1,0 +1,36 @@
+"""Shares a sample out among the chunks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Draw(NamedTuple):
+    """One chunk's part in a sample. The seed lets any task draw it again."""
+
+    size: int
+    seed: int
+    #: Makes up for a chunk so light that it is not always drawn from.
+    factor: float
+
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+
+def share_out(
+    size: int, masses: np.ndarray, lengths: np.ndarray, rng: np.random.Generator
+) -> dict[int, Draw]:
+    """Return the draws by chunk, in proportion to mass. All rows means every row."""
+    if size >= lengths.sum():
+        return {index: Draw(n, 0, 1.0) for index, n in enumerate(lengths.tolist())}
+    if not 0 < masses.sum() < np.inf:
+        masses = lengths
+    expected = masses / masses.sum() * size
+    sizes = np.diff(np.floor(np.cumsum(expected) + rng.random()), prepend=0)
+    seeds = rng.integers(2**63, size=len(masses))
+    return {
+        index: Draw(int(sizes[index]), int(seeds[index]), 1 / min(expected[index], 1))
+        for index in sizes.nonzero()[0].tolist()
+    }
