@@ -92,7 +92,7 @@ default="auto"
         The sorted labels.
     n_features_in_ : int
         The number of columns seen by ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The columns' names, where X had string names.
     n_iter_ : int
         The number of iterations.
@@ -105,13 +105,13 @@ default="auto"
     stop_reason_ : str
         ``"gradient"``, ``"second-order"``, ``"ftol"``, ``"precision"``,
         ``"max_iter"`` or ``"callback"``.
-    history_ : dict of ndarray of shape (n_iter_,)
+    history_ : dict of ndarray of shape (n_iter,)
         ``loss``, ``gradient_norm``, ``step_norm``, ``sigma``, ``rho``,
         ``sample_size``, ``hessian_accuracy``, ``outcome``, ``ege``, ``time``, and
         with ``X_val`` also ``validation_loss``. See :ref:`diagnostics`.
-    sample_sizes_ : ndarray of shape (n_iter_,)
+    sample_sizes_ : ndarray of shape (n_iter,)
         The ``sample_size`` column of ``history_``.
-    step_norms_ : ndarray of shape (n_iter_,)
+    step_norms_ : ndarray of shape (n_iter,)
         The ``step_norm`` column of ``history_``.
 
     References

@@ -71,7 +71,7 @@ class PathSearch:
     def _fits(
         self, fold: Labelled, Cs: np.ndarray, threads: Threads
     ) -> Iterator[tuple[np.ndarray, bool]]:
-        """Yield coefficients over all the data's classes, and whether they converged."""
+        """Yield coefficients over all the classes, and whether they converged."""
         classes = self.data.classes
         weighted = self._weighted_classes(fold, "training")
         if len(weighted) == 1:  # Whatever C is, the fold's one class is certain.

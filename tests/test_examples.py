@@ -1,0 +1,38 @@
+"""Runs the notebook and the manual's code. Building the manual runs the gallery."""
+
+import doctest
+import json
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = ["quick_start", "from_logistic_regression", "strategies", "diagnostics"]
+
+
+@pytest.fixture
+def pyplot():
+    pytest.importorskip("pandas")
+    pytest.importorskip("matplotlib").use("agg")
+    import matplotlib.pyplot as plt
+
+    yield plt
+    plt.close("all")
+
+
+def test_notebook_runs_from_top_to_bottom(pyplot, capsys):
+    notebook = json.loads((ROOT / "examples" / "tour.ipynb").read_text("utf-8"))
+    names = {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec(compile("".join(cell["source"]), cell["id"], "exec"), names)
+    assert "Stopped after" in capsys.readouterr().out
+    assert names["search"].converged_ and names["results"]["converged"].all()
+    assert len(pyplot.get_fignums()) == 2
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_manual_shows_what_its_code_gives(page, pyplot):
+    path = ROOT / "doc" / f"{page}.rst"
+    result = doctest.testfile(str(path), module_relative=False, encoding="utf-8")
+    assert result.attempted and not result.failed
