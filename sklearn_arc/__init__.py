@@ -2,8 +2,13 @@
 
 from ._classifier import ARCSigmoidClassifier
 from ._classifier_cv import ARCSigmoidClassifierCV
+from ._comparison import compare_strategies
 from ._datasets import make_ill_conditioned
-from ._displays import PerformanceProfileDisplay
+from ._displays import (
+    ConvergenceDisplay,
+    PerformanceProfileDisplay,
+    StrategyComparisonDisplay,
+)
 from ._minimize import hessian_sample_size, minimize_arc
 from ._show_versions import show_versions
 
@@ -12,8 +17,11 @@ __version__ = "0.1.0"
 __all__ = [
     "ARCSigmoidClassifier",
     "ARCSigmoidClassifierCV",
+    "ConvergenceDisplay",
     "PerformanceProfileDisplay",
+    "StrategyComparisonDisplay",
     "__version__",
+    "compare_strategies",
     "hessian_sample_size",
     "make_ill_conditioned",
     "minimize_arc",

@@ -1,0 +1,159 @@
+"""ConvergenceDisplay and StrategyComparisonDisplay, read back from their axes."""
+
+import sys
+
+import numpy as np
+import pytest
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_arc import (
+    ARCSigmoidClassifier,
+    ConvergenceDisplay,
+    StrategyComparisonDisplay,
+    compare_strategies,
+    make_ill_conditioned,
+)
+
+X, y = make_ill_conditioned(400, 5, condition_number=10, random_state=0)
+RESULTS = {
+    "strategy": ["b", "a", "b", "a", "b"],
+    "test_score": [0.5, 0.7, 0.6, 0.7, 1.0],
+    "ege": [10, 3, 20, 5, 60],
+    "fit_time": [1, 4, 1, 6, 1],
+    "converged": [True, True, False, True, True],
+}
+
+
+@pytest.fixture
+def plt():
+    pytest.importorskip("matplotlib").use("agg")
+    import matplotlib.pyplot as plt
+
+    yield plt
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def fits():
+    return {
+        name: ARCSigmoidClassifier(name).fit(X, y, X_val=X[:50], y_val=y[:50])
+        for name in ("dynamic", "full", "fixed")
+    }
+
+
+def legend(display):
+    display.figure_.canvas.draw()
+    return [text.get_text() for text in display.ax_.get_legend().get_texts()]
+
+
+def test_by_default_it_draws_the_loss_against_ege(plt, fits):
+    display = ConvergenceDisplay.from_estimator(fits["full"])
+    (line,) = display.lines_
+    assert tuple(line.get_xydata()[-1]) == (fits["full"].ege_, fits["full"].loss_)
+    assert (display.ax_.get_xscale(), display.ax_.get_yscale()) == ("linear", "log")
+    assert legend(display) == ["full"]
+
+
+def test_every_column_can_be_drawn_on_either_axis(plt, fits):
+    names = list(fits["full"].history_)
+    for x, y in zip(names, names[1:] + names[:1], strict=True):
+        display = ConvergenceDisplay.from_estimator(fits, x=x, y=y)
+        display.figure_.canvas.draw()
+        for line, fit in zip(display.lines_, fits.values(), strict=True):
+            np.testing.assert_array_equal(line.get_xdata(), fit.history_[x])
+            np.testing.assert_array_equal(line.get_ydata(), fit.history_[y])
+
+
+@pytest.mark.parametrize("name", ["full", "fixed"])
+def test_zeros_and_nans_get_no_logarithmic_axis(plt, fits, name):
+    display = ConvergenceDisplay.from_estimator(fits[name], y="hessian_accuracy")
+    assert display.ax_.get_yscale() == "linear"
+
+
+def test_a_pipeline_by_iteration_and_a_fit_of_no_iterations(plt):
+    pipeline = make_pipeline(StandardScaler(), ARCSigmoidClassifier()).fit(X, y)
+    idle = ARCSigmoidClassifier(tol=1e9).fit(X, y)
+    fits = {"pipeline": pipeline, "idle": idle}
+    display = ConvergenceDisplay.from_estimator(fits, x="iteration")
+    counts = [line.get_xdata().tolist() for line in display.lines_]
+    assert counts == [list(range(1, pipeline[-1].n_iter_ + 1)), []]
+    assert legend(display) == ["pipeline", "idle"]
+
+
+def test_curves_add_to_the_axes_given(plt, fits):
+    figure, (left, right) = plt.subplots(1, 2)
+    ConvergenceDisplay.from_estimator(fits["full"], ax=left)
+    display = ConvergenceDisplay.from_estimator(fits["fixed"], ax=left)
+    assert (display.ax_, display.figure_) == (left, figure)
+    assert legend(display) == ["full", "fixed"]
+    assert display.plot(ax=right) is display
+    assert legend(display) == ["fixed"]
+
+
+def test_bad_fits_and_columns(fits):
+    plain = ARCSigmoidClassifier().fit(X, y)
+    for error, message, fitted, options in [
+        (NotFittedError, "not fitted", ARCSigmoidClassifier(), {}),
+        (TypeError, "got list", [plain], {}),
+        (ValueError, "empty", {}, {}),
+        (ValueError, "gradient_norm.*got 'grad'", fits, {"x": "grad"}),
+        (ValueError, "X_val", plain, {"y": "validation_loss"}),
+    ]:
+        with pytest.raises(error, match=message):
+            ConvergenceDisplay.from_estimator(fitted, **options)
+
+
+def test_markers_are_means_and_bars_span_the_folds(plt):
+    display = StrategyComparisonDisplay.from_results(RESULTS)
+    marker, _, (across, upright) = display.errorbars_[0]
+    np.testing.assert_allclose(marker.get_xydata(), [[30, 0.7]])
+    np.testing.assert_allclose(across.get_segments(), [[[10, 0.7], [60, 0.7]]])
+    np.testing.assert_allclose(upright.get_segments(), [[[30, 0.5], [30, 1.0]]])
+    assert legend(display) == ["b (1 of 3 did not converge)", "a"]
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_a_frame_another_cost_and_the_axes_given(plt, library):
+    frame = pytest.importorskip(library).DataFrame(RESULTS)
+    figure, ax = plt.subplots()
+    display = StrategyComparisonDisplay.from_results(frame, cost="fit_time", ax=ax)
+    assert [bars[0].get_xdata()[0] for bars in display.errorbars_] == [1, 5]
+    assert (display.ax_, display.figure_) == (ax, figure)
+    assert ax.get_xlabel() == "Fit time (s)"
+
+
+def test_labels_stay_text(plt, fits):
+    labels, shown = [r"$\nonsense$", "_private"], [r"\$\nonsense\$", "_private"]
+    curves = ConvergenceDisplay.from_estimator(dict.fromkeys(labels, fits["full"]))
+    assert legend(curves) == shown
+    results = compare_strategies(
+        ARCSigmoidClassifier(), X, y, strategies={label: {} for label in labels}, cv=2
+    )
+    assert legend(StrategyComparisonDisplay.from_results(results)) == shown
+
+
+@pytest.mark.parametrize(
+    ("results", "cost", "message"),
+    [
+        (RESULTS, "loss", "cost must be one of"),
+        (RESULTS, "n_iter", "lacks the columns"),
+        (None, "ege", "lacks the columns"),
+        (RESULTS | {"ege": [1]}, "ege", "one length"),
+        (dict.fromkeys(RESULTS, ()), "ege", "not empty"),
+        (RESULTS | {"test_score": [np.nan] * 5}, "ege", "test_score.*NaN"),
+    ],
+)
+def test_bad_results(results, cost, message):
+    with pytest.raises(ValueError, match=message):
+        StrategyComparisonDisplay.from_results(results, cost=cost)
+
+
+def test_a_missing_matplotlib_names_the_extra(monkeypatch, fits):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r"sklearn-arc\[plot\]"):
+        ConvergenceDisplay.from_estimator(fits)
+    with pytest.raises(ImportError, match=r"sklearn-arc\[plot\]"):
+        StrategyComparisonDisplay.from_results(RESULTS)
