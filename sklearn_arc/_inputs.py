@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy import sparse
 from sklearn.utils import assert_all_finite, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
+#: A fit holds a few dozen vectors of this length: about 50 GB at the limit.
+MAX_UNKNOWNS = 200_000_000
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
@@ -21,6 +24,10 @@ def check_matrix(X: Any, estimator: Any) -> Any:
         _check_indices(X)
         if X.format == "csr" and X.ndim == 2 and all(X.shape) and X.dtype in _FLOATS:
             return X
+    elif isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
+        raise ValueError("X has masked values. Drop those rows or fill the values in.")
+    elif _has_filled_sparse_columns(X):
+        X = X.to_numpy()
     return check_array(
         X,
         accept_sparse="csr",
@@ -31,18 +38,52 @@ def check_matrix(X: Any, estimator: Any) -> Any:
     )
 
 
+def _has_filled_sparse_columns(X: Any) -> bool:
+    """Say whether a pandas frame leaves out values that SciPy would read as zeros."""
+    if not (hasattr(X, "columns") and hasattr(X, "sparse")):
+        return False
+    fills = [dtype.fill_value for dtype in X.dtypes]
+    return not all(isinstance(fill, Real) and fill == 0 for fill in fills)
+
+
+def check_size(n_unknowns: int) -> None:
+    """Refuse a problem that is too large, before its memory is taken."""
+    if n_unknowns > MAX_UNKNOWNS:
+        raise ValueError(
+            f"A fit takes at most {MAX_UNKNOWNS:,} unknowns (classes times columns), "
+            f"and this problem has at least {n_unknowns:,}. Use fewer columns, for "
+            "example by hashing or selecting features, or merge rare classes."
+        )
+
+
 def as_contiguous(X: Any) -> Any:
     """Return checked X in memory that the kernels can walk, copying only if needed."""
+    check_size(X.shape[1])
     if not sparse.issparse(X):
         order = "F" if X.flags.f_contiguous else "C"
         return np.require(X, requirements=[order, "ALIGNED", "ENSUREARRAY"])
     parts = X.data, X.indices
     is_plain = X.indices.dtype in (np.int32, np.int64)
-    if is_plain and all(p.flags.c_contiguous and p.flags.aligned for p in parts):
+    is_plain = is_plain and all(p.flags.c_contiguous and p.flags.aligned for p in parts)
+    if is_plain and not _may_have_duplicates(X):
         return X
-    return sparse.csr_array(
+    copy = sparse.csr_array(
         (X.data.copy(), X.indices.astype(np.int64), X.indptr.astype(np.int64)), X.shape
     )
+    copy.sum_duplicates()
+    return copy
+
+
+def _may_have_duplicates(X: Any) -> bool:
+    """Say whether a CSR matrix may store an entry in parts, whose squares mislead."""
+    if X.has_canonical_format:
+        return False
+    if X.shape[1] > 4 * X.nnz:  # The test below takes memory for every column.
+        return True
+    # Text vectorisers leave rows unsorted. A sum merges duplicates with no sort.
+    marks = np.ones(len(X.indices), bool)
+    pattern = sparse.csr_array((marks, X.indices, X.indptr), X.shape)
+    return (pattern + sparse.csr_array(X.shape, dtype=bool)).nnz < X.nnz
 
 
 def _check_indices(X: Any) -> None:
@@ -53,6 +94,9 @@ def _check_indices(X: Any) -> None:
         is_sound = len(X.row) == len(X.col) == len(X.data)
         is_sound = is_sound and _all_below(X.row, X.shape[0])
         is_sound = is_sound and _all_below(X.col, X.shape[1])
+    elif X.format == "lil":
+        is_sound = list(map(len, X.rows)) == list(map(len, X.data))
+        is_sound = is_sound and _all_below(X.tocsr().indices, X.shape[1])
     elif X.format in ("csr", "csc", "bsr"):
         shape = np.floor_divide(X.shape, X.blocksize) if X.format == "bsr" else X.shape
         n_major, n_minor = shape[::-1] if X.format == "csc" else shape
@@ -85,16 +129,27 @@ def check_target(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
     """Return the labels as a vector with one for each row."""
     if y is None:
         raise ValueError(
-            f"This estimator requires {name} to be passed, but the target {name} is None."
+            f"This estimator requires {name} to be passed, "
+            f"but the target {name} is None."
         )
     if not (type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biufU"):
-        y = column_or_1d(y, warn=True)
+        y = column_or_1d(_without_pandas_type(y, name), warn=True)
     if len(y) != n_rows:
         raise ValueError(
             f"Found input variables with inconsistent numbers of samples: {n_rows} "
             f"rows, and {len(y)} labels in {name}."
         )
     return y
+
+
+def _without_pandas_type(y: Any, name: str) -> Any:
+    """Keep nullable integers and booleans in kind: scikit-learn makes them floats."""
+    if not hasattr(getattr(y, "dtype", None), "na_value"):
+        return y
+    if y.isna().any():
+        raise ValueError(f"{name} has missing labels (NaN or NA). Drop those rows.")
+    is_number = y.dtype.kind in "biuf"
+    return np.asarray(y, getattr(y.dtype, "numpy_dtype", None) if is_number else None)
 
 
 def encode_labels(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -176,6 +231,8 @@ def class_factors(
             raise ValueError("The sum of the weights overflows. Scale them down.")
     if not weighted.any():
         raise ValueError("All sample weights are zero. Give some rows a weight.")
+    if weighted.sum() < 1e-300:
+        raise ValueError("The weights are too small to divide by. Scale them up.")
     if np.count_nonzero(weighted) < 2:
         raise ValueError(
             f"Only one class, {classes.tolist()[weighted.argmax()]!r}, has any weight. "
@@ -202,9 +259,9 @@ def _read_class_weight(
     # A fold may lack a class, so a spare key is a mistake only if a class has none.
     if unknown and any(name not in class_weight for name in names):
         raise ValueError(f"class_weight names {unknown}, but the classes are {names}.")
-    factors = np.array([class_weight.get(name, 1.0) for name in names], dtype=float)
-    if not (np.isfinite(factors) & (factors >= 0)).all():
+    factors = [class_weight.get(name, 1.0) for name in names]
+    if not all(isinstance(f, Real) and 0 <= float(f) < np.inf for f in factors):
         raise ValueError(
             f"class_weight must hold finite weights, none negative; got {class_weight}."
         )
-    return factors
+    return np.array(factors, dtype=float)

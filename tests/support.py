@@ -1,0 +1,49 @@
+"""Generated problems, and F written straight from its definition."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize
+from scipy.special import expit, softmax
+
+STRATEGIES = ("dynamic", "full", "fixed", "kohler-lucchi", "eps")
+#: Settings under which two fits of one problem agree to many digits.
+TIGHT = {"tol": 1e-9, "ftol": 0}
+
+
+def make_data(n_classes, n_rows=400, n_features=4, seed=0):
+    """Draw overlapping classes from a softmax model, so that F has one minimum."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n_rows, n_features))
+    coef = rng.standard_normal((n_features, n_classes)) * 1.5 / np.sqrt(n_features)
+    return X, (X @ coef + rng.gumbel(size=(n_rows, n_classes))).argmax(axis=1)
+
+
+def row_losses(margins, y):
+    if margins.shape[1] == 1:
+        return (y - expit(margins[:, 0])) ** 2
+    errors = np.eye(margins.shape[1])[y] - softmax(margins, axis=1)
+    return 0.5 * (errors**2).sum(axis=1)
+
+
+def objective(coef, intercept, X, y, C=1.0, weights=None):
+    weights = np.ones(len(y)) if weights is None else weights
+    penalty = (coef**2).sum() / (2 * max(2, len(coef)) * C)
+    return (weights @ row_losses(X @ coef.T + intercept, y) + penalty) / weights.sum()
+
+
+def scipy_minimum(X, y, C=1.0, weights=None, fit_intercept=True):
+    """Return F's least value and its coefficients, by BFGS on differences of F."""
+    width = 1 if y.max() == 1 else y.max() + 1
+
+    def value(flat):
+        both = flat.reshape(width, -1)
+        return objective(both[:, :-1], both[:, -1] * fit_intercept, X, y, C, weights)
+
+    result = minimize(value, np.zeros(width * (X.shape[1] + 1)), tol=1e-7)
+    return result.fun, result.x.reshape(width, -1)[:, :-1]
+
+
+def assert_same_model(model, X, reference, X_reference=None, atol=1e-6):
+    """Compare probabilities, each model on its own form of the same rows."""
+    expected = reference.predict_proba(X if X_reference is None else X_reference)
+    assert_allclose(model.predict_proba(X), expected, rtol=0, atol=atol)

@@ -1,0 +1,153 @@
+"""Threads obey the user's limits, never change a result, and never outlive a fit."""
+
+import os
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import sparse
+from sklearn.model_selection import GridSearchCV
+from support import STRATEGIES, make_data
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from sklearn_arc import ARCSigmoidClassifier, show_versions
+from sklearn_arc._rows import kernels, threads, twins
+from sklearn_arc._rows.threads import Threads
+
+
+@pytest.fixture
+def four_cores(monkeypatch):
+    """Allow four threads, whatever this machine and its environment allow."""
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setattr(threads, "_cores", lambda: 4)
+    with threadpool_limits(4):
+        yield
+
+
+@pytest.fixture
+def watch(monkeypatch):
+    """Return a way to have a function called before each block's evaluation."""
+
+    def watch(observer):
+        class Watched(kernels.active.Kernels):
+            def evaluate(self, *arguments):
+                observer()
+                return super().evaluate(*arguments)
+
+        monkeypatch.setattr(kernels.active, "Kernels", Watched)
+
+    return watch
+
+
+def blas_counts():
+    return [
+        lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"
+    ]
+
+
+def helpers():
+    return [t for t in threading.enumerate() if t.name.startswith("sklearn_arc")]
+
+
+@pytest.mark.parametrize("store", [np.asarray, np.asfortranarray, sparse.csr_array])
+def test_the_thread_count_changes_no_bit(
+    four_cores, monkeypatch, fit, n_classes, store
+):
+    # Small blocks give small data the many blocks of large data.
+    monkeypatch.setattr(threads, "_LEAST_SHARED_WORK", 5000)
+    monkeypatch.setattr(threads, "_BLOCK_WORK", 20_000)
+    X, y = make_data(n_classes, 2000, 12)
+    models = []
+    for count in (1, 3):
+        with threadpool_limits(count):
+            models.append(fit(store(X), y))
+    assert_array_equal(models[0].coef_, models[1].coef_)
+    assert_array_equal(models[0].history_["loss"], models[1].history_["loss"])
+
+
+@pytest.mark.parametrize("limit", [1, 2])
+@pytest.mark.parametrize("source", ["environment", "blas", "openmp"])
+def test_a_fit_obeys_a_limit(four_cores, monkeypatch, watch, source, limit):
+    running = []
+    watch(lambda: running.append(1 + len(helpers())))
+    if source == "environment":
+        monkeypatch.setenv("OMP_NUM_THREADS", str(limit))
+    with threadpool_limits({source: limit}):
+        ARCSigmoidClassifier().fit(*make_data(2, 20_000, 20))
+    assert max(running) == limit
+    assert not helpers()
+
+
+def test_joblib_workers_share_the_cores():
+    def count():
+        with Threads() as allowed:
+            return allowed.count
+
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        assert joblib.Parallel(2)([joblib.delayed(count)()] * 2) == [1, 1]
+
+
+def test_grid_search_in_two_processes_equals_the_serial_one():
+    X, y = make_data(3)
+    grid = {"hessian_strategy": STRATEGIES}
+    search = GridSearchCV(ARCSigmoidClassifier(), grid, cv=2, scoring="neg_log_loss")
+    serial = search.fit(X, y).cv_results_["mean_test_score"]
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        parallel = search.set_params(n_jobs=2).fit(X, y).cv_results_["mean_test_score"]
+    assert_array_equal(parallel, serial)
+
+
+def test_fits_in_several_threads_equal_their_serial_fits(four_cores, n_classes):
+    X, y = make_data(n_classes, 10_000, 20)
+
+    def coefficients(strategy):
+        return ARCSigmoidClassifier(strategy).fit(X, y).coef_
+
+    before = blas_counts()
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(coefficients, STRATEGIES))
+    assert_array_equal(together, list(map(coefficients, STRATEGIES)))
+    assert blas_counts() == before and not helpers()
+
+
+@pytest.mark.parametrize("random_state", [0, None])
+def test_the_global_random_state_is_left_alone(fit, data, random_state):
+    before = joblib.hash(np.random.get_state())  # noqa: NPY002
+    fit(*data, random_state=random_state)
+    assert joblib.hash(np.random.get_state()) == before  # noqa: NPY002
+
+
+@pytest.mark.skipif(os.name != "posix", reason="signals the main thread")
+def test_ctrl_c_ends_a_fit_within_the_pass(four_cores, watch):
+    X, y = make_data(2, 20_000, 20)
+    model = ARCSigmoidClassifier("full", tol=0).fit(X[:200], y[:200])
+    coef, before, calls = model.coef_.copy(), blas_counts(), []
+
+    def interrupt_once():
+        calls.append(token := object())
+        if calls[0] is token:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    watch(interrupt_once)
+    # A shell's background jobs inherit a handler that ignores the signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            model.fit(X, y)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert len(calls) <= 4
+    assert not helpers() and blas_counts() == before
+    assert_array_equal(model.coef_, coef)
+
+
+def test_show_versions_names_the_kernels_and_threads(four_cores, monkeypatch, capsys):
+    monkeypatch.setattr(kernels, "active", twins)
+    with threadpool_limits(3):
+        show_versions()
+    lines = capsys.readouterr().out.splitlines()
+    assert {"kernels: numpy", "threads: 3", f"numpy: {np.__version__}"} <= set(lines)
