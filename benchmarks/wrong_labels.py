@@ -37,7 +37,8 @@ SETS = (
     "mushrooms",
     "phishing",
 )
-MOST_TRAINING_ROWS = 20_000
+# These keep LinearSVC and SGDClassifier to seconds a fit.
+MOST_TRAINING_ROWS, MOST_TRAINING_VALUES = 20_000, 8_000_000
 CONDITIONS = ("Clean labels", "20% flipped at random", "10% flipped far away")
 METRICS = {"accuracy": ".2f", "Brier score": ".4f", "log loss": ".3f"}
 
@@ -57,7 +58,8 @@ def models(seed: int) -> dict[str, Any]:
 
 def load_binary(name: str, folder: Path) -> Split:
     X, X_test, y, y_test = load(name, folder)
-    rows, positive = slice(MOST_TRAINING_ROWS), y.max()
+    n_rows = min(MOST_TRAINING_ROWS, MOST_TRAINING_VALUES * len(y) // X.size)
+    rows, positive = slice(n_rows), y.max()
     return Split(X[rows], X_test, y[rows] == positive, y_test == positive)
 
 

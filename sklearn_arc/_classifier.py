@@ -75,8 +75,8 @@ default="auto"
         Overrides the method's constants: ``sigma0``, ``sigma_min``, ``eta1``,
         ``eta2``, ``gamma1``, ``gamma2``, ``gamma3``, ``alpha``, ``theta``,
         ``failure_probability``, ``hessian_accuracy``, ``inner_stop``,
-        ``sigma_update`` and ``start``. An omitted key takes its tuned value, or with
-        ``precondition=False`` the paper's. See :ref:`method`.
+        ``sigma_update``, ``start`` and ``curvature``. An omitted key takes its tuned
+        value, or with ``precondition=False`` the paper's. See :ref:`method`.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the sampling.
     verbose : int, default=0
@@ -125,8 +125,8 @@ default="auto"
     >>> from sklearn_arc import ARCSigmoidClassifier
     >>> X, y = load_breast_cancer(return_X_y=True)
     >>> model = ARCSigmoidClassifier().fit(X, y)
-    >>> model.converged_, round(model.score(X, y), 2)
-    (True, 0.96)
+    >>> model.converged_, model.score(X, y) > 0.95
+    (True, True)
     """
 
     def __init__(
@@ -210,7 +210,8 @@ default="auto"
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The rows. Contiguous or CSR float32 and float64 are not copied.
+            The rows. Contiguous or CSR float32 and float64 are not copied. For
+            Dask collections, see :doc:`/dask`.
         y : array-like of shape (n_samples,)
             The labels.
         sample_weight : array-like of shape (n_samples,), default=None

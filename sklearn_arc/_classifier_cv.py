@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -15,6 +15,7 @@ from sklearn.model_selection import check_cv
 from . import _inputs
 from ._base import warn_if_unsound
 from ._classifier import ARCSigmoidClassifier
+from ._dask import is_dask
 from ._data import training_data
 from ._docstrings import borrows_from
 from ._fitting import FittingClassifier
@@ -26,7 +27,7 @@ from ._settings import Settings
 _SEARCH_PARAMETERS = ("Cs", "cv", "scoring", "n_jobs")
 
 
-@borrows_from(ARCSigmoidClassifier, without=("C", "warm_start"))
+@borrows_from(ARCSigmoidClassifier, without=("hessian_strategy", "C", "warm_start"))
 class ARCSigmoidClassifierCV(FittingClassifier):
     """:class:`ARCSigmoidClassifier` with ``C`` chosen by cross-validation.
 
@@ -37,7 +38,7 @@ class ARCSigmoidClassifierCV(FittingClassifier):
 
     Parameters
     ----------
-    {Parameters}
+    {hessian_strategy}
     Cs : int or array-like of float, default=10
         The values of ``C`` to try. A count means that many, evenly spaced on a
         logarithmic scale from 1e-4 to 1e4.
@@ -50,6 +51,7 @@ class ARCSigmoidClassifierCV(FittingClassifier):
     n_jobs : int, default=None
         How many folds to fit at once, on joblib's threads. Each holds a copy of its
         rows. None means one, and -1 one for each core.
+    {Parameters}
 
     Attributes
     ----------
@@ -124,7 +126,7 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         self.random_state = random_state
         self.verbose = verbose
 
-    @borrows_from(ARCSigmoidClassifier.fit)
+    @borrows_from(ARCSigmoidClassifier.fit, without=("X", "y", "sample_weight"))
     def fit(
         self,
         X: Any,
@@ -140,9 +142,13 @@ class ARCSigmoidClassifierCV(FittingClassifier):
 
         Parameters
         ----------
-        {Parameters}
+        X : {{array-like, sparse matrix}} of shape (n_samples, n_features)
+            The rows, in memory: Dask collections are refused.
+        {y}
+        {sample_weight}
         groups : array-like of shape (n_samples,), default=None
             Each row's group, for a ``cv`` such as ``GroupKFold``.
+        {Parameters}
 
         Returns
         -------
@@ -164,7 +170,7 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         return self
 
     def _labelled(self, X: Any, y: Any, weights: Any) -> Labelled:
-        if any(hasattr(part, "__dask_graph__") for part in (X, y, weights)):
+        if any(map(is_dask, (X, y, weights))):
             raise TypeError(
                 "ARCSigmoidClassifierCV does not take Dask collections. Choose C on a "
                 "sample that fits in memory, or fit ARCSigmoidClassifier for each C "
@@ -185,6 +191,8 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         with Threads() as threads:
             data = training_data(self, *everything, threads)
             data.rows.moments()  # Refuses NaN and infinity, whichever fold holds them.
+        # Folds make their own rows, and these could not be sent to another process.
+        data = data._replace(rows=cast(Any, None))
         search = PathSearch(model, settings, Cs, everything, data, scorer)
         splitter = check_cv(self.cv, everything.y, classifier=True)
         folds = splitter.split(everything.X, everything.y, groups)

@@ -13,22 +13,25 @@ Documented = TypeVar("Documented")
 def borrows_from(
     source: Any, without: Collection[str] = ()
 ) -> Callable[[Documented], Documented]:
-    """Replace ``{Parameters}`` and ``{Attributes}`` by the source's own entries."""
+    """Fill a docstring's ``{name}`` with the source's entry for that parameter.
+
+    ``{Parameters}`` and ``{Attributes}`` take all of a section's but ``without``.
+    """
 
     def fill(target: Documented) -> Documented:
         if target.__doc__ and source.__doc__:  # python -OO drops docstrings.
-            target.__doc__ = re.sub(
-                r"\{(Parameters|Attributes)\}",
-                lambda match: _entries(cleandoc(source.__doc__), match[1], without),
-                cleandoc(target.__doc__),
-            )
+            parts = _parts(cleandoc(source.__doc__), without)
+            target.__doc__ = cleandoc(target.__doc__).format_map(parts)
         return target
 
     return fill
 
 
-def _entries(docstring: str, section: str, without: Collection[str]) -> str:
-    heading = f"{section}\n{'-' * len(section)}\n"
-    body = re.split(r"\n\n(?=\S)", docstring.split(heading)[1])[0]
-    entries = re.split(r"\n(?=\S)", body)
-    return "\n".join(entry for entry in entries if entry.split()[0] not in without)
+def _parts(docstring: str, without: Collection[str]) -> dict[str, str]:
+    parts: dict[str, str] = {}
+    for section, body in re.findall(r"(?ms)^(\w+)\n-+\n(.*?)(?=\n\n\S|\Z)", docstring):
+        if section in ("Parameters", "Attributes"):
+            entries = {text.split()[0]: text for text in re.split(r"\n(?=\S)", body)}
+            kept = [text for name, text in entries.items() if name not in without]
+            parts |= {**entries, section: "\n".join(kept)}
+    return parts

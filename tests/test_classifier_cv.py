@@ -1,6 +1,7 @@
 import inspect
 import pickle
 
+import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -9,7 +10,7 @@ from sklearn.datasets import load_iris, make_classification
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import accuracy_score
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
 
@@ -40,7 +41,16 @@ def split_scores(search):
     return np.array([results[key] for key in results if key.startswith("split")])
 
 
-@parametrize_with_checks([ARCSigmoidClassifierCV(Cs=[0.1, 1.0], cv=2, **TIGHT)])
+CHECKED = ARCSigmoidClassifierCV(Cs=[0.1, 1.0], cv=2, **TIGHT)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "check"),
+    [
+        pytest.param(estimator, check, id=getattr(check, "func", check).__name__)
+        for estimator, check in estimator_checks_generator(CHECKED)
+    ],
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
@@ -93,6 +103,14 @@ def test_order_of_the_grid_jobs_and_storage_change_no_score():
     assert_array_equal(split_scores(other)[:, ::-1], expected)
     stored = ARCSigmoidClassifierCV(Cs=CS, **TIGHT).fit(sparse.coo_array(X), y)
     assert_allclose(split_scores(stored), expected, atol=1e-6)
+
+
+def test_folds_can_run_in_other_processes():
+    X, y = make_data()
+    model = ARCSigmoidClassifierCV(Cs=CS, cv=2, scoring="accuracy", n_jobs=2)
+    expected = split_scores(model.fit(X, y))
+    with joblib.parallel_config("loky"):
+        assert_array_equal(split_scores(model.fit(X, y)), expected)
 
 
 @pytest.mark.parametrize("scoring", [None, "neg_log_loss", minus_brier])
