@@ -1,7 +1,13 @@
-"""The saved form of an estimator: arrays and plain values, with a format version."""
+"""The saved form of an estimator: arrays and plain values, with a format version.
+
+The format version alone decides whether a model loads. Predictions use nothing of
+scikit-learn's state, and its warning about other versions covers only its own classes.
+A pickle names its class's module, so the estimators' modules must keep their names.
+"""
 
 from __future__ import annotations
 
+from inspect import signature
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -16,11 +22,17 @@ class VersionedEstimator(BaseEstimator):
         return {**super().__getstate__(), _VERSION_KEY: FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
+        # A parameter that is newer than the saved model takes its default.
+        state = {**_default_parameters(type(self)), **state}
         version = state.pop(_VERSION_KEY)
         if version > FORMAT_VERSION:
             raise ValueError(
-                f"This model was saved in format {version}, and this release of "
-                f"sklearn_arc reads formats up to {FORMAT_VERSION}. Upgrade sklearn_arc."
+                f"This model was saved in format {version}, and this release reads "
+                f"formats up to {FORMAT_VERSION}. Upgrade sklearn_arc."
             )
         super().__setstate__(state)
+
+
+def _default_parameters(estimator_type: type) -> dict[str, Any]:
+    parameters = signature(estimator_type).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}

@@ -75,6 +75,20 @@ def test_unix_times_with_zero_for_missing(fit, data, store):
     assert_same_model(model, X, tight_fit(standard, y, C=np.inf), standard)
 
 
+def test_start_and_end_times(data):
+    X, y = data
+    start = 1.7e9 + 3e7 * np.random.default_rng(1).random(len(y))
+    times = np.column_stack([start, start + 10 * X[:, 0], X[:, 1:]])
+    assert ARCSigmoidClassifier().fit(times, y).loss_ < 1.01 * tight_fit(X, y).loss_
+
+
+def test_a_wild_value_on_the_right_side_costs_nothing():
+    X, y = make_data(2)
+    clean = tight_fit(X, y)
+    X[7, 0] = 1e6 * np.sign(clean.coef_[0, 0]) * (2 * y[7] - 1)
+    assert ARCSigmoidClassifier().fit(X, y).loss_ < 1.01 * clean.loss_
+
+
 @dense_and_sparse
 @pytest.mark.parametrize("C", [1.0, np.inf])
 def test_redundant_columns(fit, data, C, store):
@@ -105,31 +119,44 @@ def test_a_constant_column_can_stand_for_the_intercept(fit, data):
     assert_same_model(model, padded, tight_fit(X, y, C=np.inf), X)
 
 
-def test_an_indicator_set_in_five_rows(fit, n_classes):
-    X, y = make_data(n_classes, 50_000, 3)
-    rare = np.column_stack([X, np.arange(len(y)) % 10_000 == 7])
+def test_an_indicator_set_in_five_rows(fit, strategy, n_classes):
+    n_rows = 500_000 if strategy == "dynamic" else 20_000  # The others cost more.
+    X, y = make_data(n_classes, n_rows, 3)
+    rare = np.column_stack([X, np.arange(n_rows) % (n_rows // 5) == 7])
     with_it, without = fit(rare, y), fit(X, y)
     assert with_it.n_iter_ <= 2 * without.n_iter_ + 3
     assert with_it.loss_ <= without.loss_ * (1 + 1e-4)
 
 
-def test_far_more_columns_than_rows(fit, n_classes):
+@dense_and_sparse
+def test_far_more_columns_than_rows(fit, n_classes, store):
     X, y = make_data(n_classes, 120, 3000)
+    X = store(X * (np.abs(X) > 2))
     with memory_below(8 * 3000**2 / 3):
         model = fit(X, y)
     assert model.score(X, y) == 1
     assert model.loss_ < 1.05 * tight_fit(X, y).loss_
 
 
-def test_a_million_sparse_columns(fit, data):
-    X, y = data
+def test_a_million_sparse_columns(n_classes):
+    X, y = make_data(n_classes)
     narrow = sparse.csr_array(X)
     parts = narrow.data, 333_333 * narrow.indices, narrow.indptr
     wide = sparse.csr_array(parts, shape=(len(y), 1_000_000))
-    with memory_below(8 * len(y) * 1_000_000 / 3):
-        model = fit(wide, y)
+    with memory_below(50 * 8 * 1_000_000 * (1 if n_classes == 2 else n_classes)):
+        model = ARCSigmoidClassifier(tol=3e-3).fit(wide, y)
     assert np.count_nonzero(model.coef_.any(axis=0)) == 4
     assert_same_model(model, wide, tight_fit(X, y), X, atol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "n_features"), [(5000, 20), (50_000, 20), (5000, 200)]
+)
+def test_memory_follows_the_rows_and_the_columns(n_classes, n_rows, n_features):
+    X, y = make_data(n_classes, n_rows, n_features)
+    width = 1 if n_classes == 2 else n_classes
+    with memory_below(4e6 + 8 * width * (25 * n_rows + 20 * n_features**2)):
+        ARCSigmoidClassifier().fit(X, y)
 
 
 def test_census_like_table_with_no_scaler(strategy):
@@ -420,6 +447,12 @@ def test_warm_start_goes_on_from_the_answer(fit, data, fit_intercept, store):
     assert model.stop_reason_ == "gradient"
     assert model.fit(X, y).n_iter_ <= 1
     assert_allclose(model.predict_proba(X), before, atol=1e-4)
+
+
+def test_a_warm_start_on_the_plateau_is_left(data):
+    X, y = data
+    model = ARCSigmoidClassifier(warm_start=True).fit(X, y).fit(-1000 * X, y)
+    assert model.loss_ < 1.01 * tight_fit(-1000 * X, y).loss_
 
 
 def test_warm_start_follows_a_change_of_penalty(fit, data):

@@ -1,0 +1,117 @@
+"""Saved models are small and plain, and those of every release still load."""
+
+import io
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn.base
+from numpy.testing import assert_allclose, assert_equal
+from support import make_data
+
+from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
+from sklearn_arc._persistence import FORMAT_VERSION
+
+FOLDER = Path(__file__).parent / "saved_models"
+SAVED = [
+    f"format-{version}/{name}"
+    for version in range(1, FORMAT_VERSION + 1)
+    for name in ("two-classes", "many-classes", "named-columns", "cv")
+]
+LOADERS = {
+    "pickle": lambda path: pickle.loads(path.read_bytes()),
+    "joblib": joblib.load,
+}
+
+
+def expectations(name):
+    return json.loads((FOLDER / f"{name}.json").read_text())
+
+
+def fitted_attributes(model):
+    return {name for name in vars(model) if name.endswith("_")}
+
+
+@pytest.mark.parametrize("saver", LOADERS)
+@pytest.mark.parametrize("name", SAVED)
+def test_an_earlier_model_loads_whole_and_predicts_the_same(name, saver):
+    model, expected = LOADERS[saver](FOLDER / f"{name}.{saver}"), expectations(name)
+    X = np.array(expected["rows"])
+    X = pd.DataFrame(X, columns=expected["columns"]) if expected["columns"] else X
+    assert model.predict(X).tolist() == expected["predict"]
+    for method in ("predict_proba", "decision_function"):
+        assert_allclose(getattr(model, method)(X), expected[method], 1e-12, 1e-14)
+    assert list(getattr(model, "feature_names_in_", [])) == expected["columns"]
+    assert model.history_["loss"].tolist() == expected["losses"]
+    assert (getattr(model, "C_", None) or model.C) == expected["C"]
+    rows = pd.concat([X] * 3) if expected["columns"] else np.tile(X, (3, 1))
+    refitted = sklearn.base.clone(model).fit(rows, expected["predict"] * 3)
+    assert fitted_attributes(model) == fitted_attributes(refitted)
+
+
+def test_a_model_loads_and_refits_where_the_compiled_kernels_are_absent():
+    script = """
+import json, pickle, sys
+sys.modules["sklearn_arc._rows._compiled"] = None
+import sklearn_arc
+sklearn_arc.show_versions()
+model, rows = pickle.loads(sys.stdin.buffer.read()), json.loads(sys.argv[1])
+print(model.fit(rows, model.predict(rows)).predict(rows).tolist())
+"""
+    name = "format-1/many-classes"
+    command = [sys.executable, "-c", script, json.dumps(expectations(name)["rows"])]
+    saved = (FOLDER / f"{name}.pickle").read_bytes()
+    lines = subprocess.check_output(command, input=saved).decode().splitlines()
+    assert "kernels: numpy" in lines
+    assert json.loads(lines[-1]) == expectations(name)["predict"]
+
+
+@pytest.mark.parametrize(
+    "model", [ARCSigmoidClassifier(), ARCSigmoidClassifierCV(Cs=2, cv=2)], ids=repr
+)
+def test_a_pickle_holds_only_arrays_and_plain_values(model, n_classes):
+    class PlainUnpickler(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module.split(".")[0] == "numpy" or name == type(model).__name__
+            return super().find_class(module, name)
+
+    X, y = make_data(n_classes, 5000)
+    model = sklearn.base.clone(model).fit(X, y, X_val=X, y_val=y)
+    saved = pickle.dumps(model)
+    assert len(saved) < 4000 + 200 * model.n_iter_
+    assert_equal(vars(PlainUnpickler(io.BytesIO(saved)).load()), vars(model))
+
+
+def test_a_model_mapped_read_only_predicts_and_warm_starts(data, tmp_path):
+    model = ARCSigmoidClassifier(warm_start=True).fit(*data)
+    joblib.dump(model, tmp_path / "model")
+    mapped = joblib.load(tmp_path / "model", mmap_mode="r")
+    assert_equal(mapped.predict_proba(data[0]), model.predict_proba(data[0]))
+    assert_equal(mapped.fit(*data).coef_, model.fit(*data).coef_)
+
+
+def test_another_version_of_scikit_learn_gives_no_warning(data, monkeypatch):
+    model = ARCSigmoidClassifier().fit(*data)
+    saved = pickle.dumps(model)
+    monkeypatch.setattr(sklearn.base, "__version__", "99.0")
+    assert_equal(pickle.loads(saved).coef_, model.coef_)
+
+
+def test_a_parameter_newer_than_the_model_takes_its_default():
+    model = ARCSigmoidClassifier(C=2.0)
+    del model.line_search
+    loaded = pickle.loads(pickle.dumps(model))
+    assert loaded.get_params() == ARCSigmoidClassifier(C=2.0).get_params()
+
+
+def test_a_newer_format_is_refused():
+    state = ARCSigmoidClassifier().__getstate__()
+    state["_sklearn_arc_format"] += 1
+    with pytest.raises(ValueError, match="format .* Upgrade sklearn_arc"):
+        ARCSigmoidClassifier().__setstate__(state)
