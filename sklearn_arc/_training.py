@@ -16,6 +16,7 @@ from ._engine.stopping import RelativeStopping, Stopping
 from ._engine.strategies import Full, Strategy, make_strategy
 from ._engine.subproblem import Exact
 from ._engine.subproblem.exact import MAX_UNKNOWNS as MAX_EXACT_UNKNOWNS
+from ._inputs import check_size
 from ._knobs import K
 from ._objective import plan
 from ._objective.columns import Columns
@@ -23,11 +24,10 @@ from ._objective.coordinates import Coordinates, WhitenedCoordinates
 from ._objective.curvature_switch import CurvatureSwitch
 from ._objective.hessians import FormedHessian
 from ._objective.problem import LossPoint, SigmoidProblem
+from ._objective.start import starting_rows
 from ._rows.interface import Rows
 from ._settings import Settings
 
-#: A fit holds a few dozen vectors of this length: about 50 GB at the limit.
-MAX_UNKNOWNS = 200_000_000
 _DEFAULT_TOL = 1e-4
 
 #: Sees each iteration and a way to get its coefficients, and returns true to stop.
@@ -61,9 +61,8 @@ class Trainer:
         self._columns = Columns(
             rows, settings.precondition, settings.fit_intercept, self._rng
         )
-        self._is_whitened = settings.precondition and plan.can_whiten(rows)
         self._solver, self._hessian_type = plan.choose_solver(
-            settings.subproblem_solver, rows, self._n_unknowns, self._is_whitened
+            settings.subproblem_solver, rows, self._n_unknowns, self._columns.is_whitened
         )
 
     def fit(
@@ -71,8 +70,9 @@ class Trainer:
     ) -> Solution:
         """Minimise F from ``start``, laid out like ``Solution.coef``, if it is given."""
         problem = self._problem(C)
-        x = self._cold_start(problem) if start is None else self._to_x(problem, start)
-        run = self._run(problem, x, self._settings.stopping(self._n_classes))
+        point = None if start is None else self._warm_start(problem, start)
+        point = point or problem.evaluate(self._cold_start(problem))
+        run = self._run(problem, point, self._settings.stopping(self._n_classes))
 
         def relay(iteration: Iteration, point: LossPoint) -> bool:
             assert observe is not None
@@ -93,6 +93,11 @@ class Trainer:
 
     def _problem(self, C: float) -> SigmoidProblem:
         rows, settings = self._columns.rows, self._settings
+        if np.inf == C and self._columns.faint.any():
+            raise ValueError(
+                f"Column {self._columns.faint.argmax()} of X holds values so small that "
+                "their squares underflow. Rescale that column, or use a finite C."
+            )
         penalty = min(1 / self._n_classes / C / self._total_weight, 1e200)
         penalties = np.full(rows.n_features + 1, penalty)
         penalties[-1] = 0.0
@@ -108,7 +113,7 @@ class Trainer:
             switch=CurvatureSwitch(settings.adapts_curvature),
             rng=self._rng,
         )
-        if self._is_whitened:
+        if self._columns.is_whitened:
             n_columns = self._n_unknowns / rows.width
             problem.charge((n_columns + 1) / 2, self._columns.sample_size)
         self._measure_rows(problem)
@@ -121,7 +126,7 @@ class Trainer:
             return Coordinates(np.append(ones, float(columns.fit_intercept)))
         # The metric is the Hessian at zero, over a row's curvature there.
         ridge = penalty * (8 if self._n_classes == 2 else self._n_classes**2)
-        if self._is_whitened:
+        if self._columns.is_whitened:
             return WhitenedCoordinates(columns, ridge)
         return Coordinates(columns.scale(ridge))
 
@@ -181,11 +186,11 @@ class Trainer:
         )
 
     def _run(
-        self, problem: SigmoidProblem, x: np.ndarray, stopping: Stopping
+        self, problem: SigmoidProblem, start: LossPoint, stopping: Stopping
     ) -> ARC[LossPoint]:
         return ARC(
             problem,
-            problem.evaluate(x),
+            start,
             strategy=self._strategy(problem),
             solver=self._solver,
             constants=self._settings.constants,
@@ -195,34 +200,38 @@ class Trainer:
 
     def _cold_start(self, problem: SigmoidProblem) -> np.ndarray:
         x = np.zeros(problem.shape).ravel()
-        size = plan.start_sample_size(problem.rows, self._n_unknowns)
-        if self._settings.start != "sample" or size is None:
+        if self._settings.start == "zero":
             return x
-        return self._fit_on_sample(problem, x, size)
+        rows = starting_rows(self._columns, problem.rows, self._n_unknowns, self._rng)
+        return x if rows is None else self._rough_fit(problem, rows, x)
 
-    def _fit_on_sample(
-        self, problem: SigmoidProblem, x: np.ndarray, size: int
+    def _rough_fit(
+        self, problem: SigmoidProblem, rows: Rows, x: np.ndarray
     ) -> np.ndarray:
-        rows = problem.rows.subsample(size, self._rng)
         share = rows.n_rows / problem.rows.n_rows
         small = replace(problem, rows=rows, switch=copy(problem.switch), cost=0.0)
         # Closer than the sample's own error would be wasted.
         stopping = RelativeStopping(
             K("stol", 2e-3), K("siter", 12), ftol=K("sftol", 3e-3)
         )
-        run = self._run(small, x, stopping)
+        run = self._run(small, small.evaluate(x), stopping)
         run.run()
         problem.cost += share * small.cost
         return run.point.x
 
-    def _to_x(self, problem: SigmoidProblem, coef: np.ndarray) -> np.ndarray:
+    def _warm_start(self, problem: SigmoidProblem, coef: np.ndarray) -> LossPoint | None:
         centred = coef.astype(float)
         centred[-1] += self._columns.centre @ centred[:-1]
-        return problem.coordinates.from_coef(centred).ravel()
+        point = problem.evaluate(problem.coordinates.from_coef(centred).ravel())
+        # A start that is worse than no model may lie on the plateau, with no gradient.
+        is_useless = not point.value <= (1 - 1 / self._n_classes) / 2 + 1e-9
+        return None if is_useless and self._settings.start != "zero" else point
 
     def _to_user_units(self, point: LossPoint) -> np.ndarray:
         coef = point.evaluation.coef.copy()
         coef[-1] -= self._columns.centre @ coef[:-1]
+        if coef.shape[1] > 1:  # F is blind to what the intercepts share.
+            coef[-1] -= coef[-1].mean()
         return coef
 
 
@@ -233,9 +242,4 @@ def _check_size(n_unknowns: int, solver: str) -> None:
             f"(classes times columns), and this problem has {n_unknowns:,}. Use 'auto' "
             "or 'lanczos', which form no such matrix."
         )
-    if n_unknowns > MAX_UNKNOWNS:
-        raise ValueError(
-            f"A fit takes at most {MAX_UNKNOWNS:,} unknowns (classes times columns), "
-            f"and this problem has {n_unknowns:,}. Use fewer columns, for example by "
-            "hashing or selecting features, or merge rare classes."
-        )
+    check_size(n_unknowns)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,7 +31,7 @@ class Stopping:
         """Return the name of the test that holds, if any does."""
         if gradient_norm <= self._gradient_limit(value):
             return "gradient"
-        if steps and self.ftol > 0 and self._has_stalled(abs(value), steps):
+        if steps and self.ftol > sys.float_info.epsilon and self._has_stalled(abs(value), steps):
             return "ftol"
         return None
 

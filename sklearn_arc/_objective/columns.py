@@ -8,30 +8,74 @@ import numpy as np
 
 from .._rows.interface import Rows
 from .._rows.moments import far_columns
+from . import plan
 
 _ROWS_A_COLUMN = 4
 _LEAST_ROWS = 1000
+_MEDIAN_ROWS = 101
+# A standard deviation of this many median deviations is the work of a few rows.
+_WILD = 100
+_TOO_WILD = 1e12
+# Unscaled, such a column's curvature leaves no digits for a column of ordinary size.
+_LARGEST_UNSCALED = 1e10
 
 
 class Columns:
     """The centred rows, and their columns' spread. The intercept's column is last."""
 
     def __init__(
-        self, rows: Rows, centre: bool, fit_intercept: bool, rng: np.random.Generator
+        self,
+        rows: Rows,
+        precondition: bool,
+        fit_intercept: bool,
+        rng: np.random.Generator,
     ) -> None:
-        mean, variance = rows.moments()
-        if centre and fit_intercept:
-            self.rows = rows.centred(mean, far_columns(mean, variance))
-            self.centre = mean
-        else:
-            self.rows = rows
-            self.centre, variance = np.zeros_like(mean), variance + mean * mean
         self.fit_intercept = fit_intercept
-        self.mean_squares = np.append(variance, float(fit_intercept))
+        self.is_whitened = precondition and plan.can_whiten(rows)
         self.sample_size = min(
             rows.n_rows, max(_LEAST_ROWS, _ROWS_A_COLUMN * rows.n_features)
         )
         self._rng = rng
+        mean, variance = rows.moments()
+        #: The columns whose squares underflow.
+        self.faint = (variance < 1e-290) & (np.abs(mean) < 1e-145)
+        self.faint &= (variance > 0) | (mean != 0)
+        #: Each column's median deviation, where that is known and not zero.
+        self.deviations = np.full(rows.n_features, np.inf)
+        self._wild = np.empty(0, int)
+        if self.is_whitened and rows.n_rows >= plan.LEAST_SAMPLED_ROWS:
+            self._discount_wild_values(rows, mean, variance)
+        if precondition and fit_intercept:
+            self.rows, self.centre = rows.centred(mean, far_columns(mean, variance)), mean
+        else:
+            self.rows, self.centre = rows, np.zeros_like(mean)
+            variance += mean * mean
+        self.mean_squares = np.append(variance, float(fit_intercept))
+        if not precondition and variance.max() > _LARGEST_UNSCALED**2:
+            raise ValueError(
+                f"Column {variance.argmax()} of X holds values too large to fit with "
+                "precondition=False. Rescale that column, or use precondition=True."
+            )
+
+    def _discount_wild_values(
+        self, rows: Rows, mean: np.ndarray, variance: np.ndarray
+    ) -> None:
+        """Keep a sentinel such as 999999 from setting its column's centre and scale."""
+        few = rows.subsample(_MEDIAN_ROWS, self._rng).matrix
+        values = (few.X.toarray() if few.is_sparse else few.X).astype(float, copy=False)
+        centres = median(values)
+        deviations = median(np.abs(values - centres))
+        np.copyto(self.deviations, deviations, where=deviations > 1e-100)
+        self._wild = wild = (np.sqrt(variance) > _WILD * self.deviations).nonzero()[0]
+        if len(wild) == 0:
+            return
+        ratios = np.sqrt(variance[wild]) / deviations[wild]
+        if ratios.max() > _TOO_WILD:
+            raise ValueError(
+                f"Column {wild[ratios.argmax()]} of X holds values over "
+                f"{_TOO_WILD:.0e} times its usual spread. Remove or replace them."
+            )
+        mean[wild], variance[wild] = centres[wild], (2 * deviations[wild]) ** 2
 
     def scale(self, ridge: float = 0.0) -> np.ndarray:
         """Return 1/√(mean square + ridge), or 0 for a column that says nothing."""
@@ -43,8 +87,16 @@ class Columns:
     @cached_property
     def correlations(self) -> np.ndarray:
         """The standardised columns' second moments, from a sample of the rows."""
-        moments = self.rows.second_moments(self.sample_size, self.scale(), self._rng)
+        scale = self.scale()
+        scale[self._wild] = 0
+        moments = self.rows.second_moments(self.sample_size, scale, self._rng)
         # The sample can miss a rare column, but its true diagonal is known.
         missed = (moments.diagonal() < 0.5).nonzero()[0]
         moments[missed, missed] = 1.0
         return moments
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Return the lower median along the first axis, faster than ``np.median``."""
+    middle = (len(values) - 1) // 2
+    return np.partition(values, middle, axis=0)[middle]

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from .columns import Columns
 
 # A column with less than this share of its own variance depends on the others.
-_DEPENDENT = 1e-10
+_DEPENDENT = 1e-13
 _DEPENDENT_FLOOR = 1e-2
 # Whitening magnifies rounding by ‖W‖². Past this, float32's would show in a step.
 _FLOAT32_MAGNIFICATION = 3e4
@@ -51,7 +51,7 @@ class WhitenedCoordinates(Coordinates):
         spreads = self.scale * np.sqrt(columns.mean_squares)
         self.metric = columns.correlations * spreads * spreads[:, None]
         diagonal = self.metric.reshape(-1)[:: len(spreads) + 1]
-        diagonal += np.maximum(1 - spreads * spreads, 0) + _DEPENDENT / 100
+        diagonal += np.maximum(1 - spreads * spreads, 0)
         self.factor, floored = _factor_with_floor(self.metric, diagonal)
         self.whitener = lapack.dtrtri(self.factor, lower=True)[0].T
         self.transform = self._column * self.whitener
@@ -82,8 +82,7 @@ def _factor_with_floor(
     Such a column is a copy of others, or differs in rows that the sample missed.
     Either way, magnifying its direction would only magnify error.
     """
-    factor, failed = lapack.dpotrf(metric, lower=True)
-    jitter = _DEPENDENT / 100
+    jitter, failed = _DEPENDENT * max(1, len(metric) / 10) / 1000, True
     while failed:
         jitter *= 10
         diagonal += jitter

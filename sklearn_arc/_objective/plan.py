@@ -70,3 +70,8 @@ def start_sample_size(rows: Rows, n_unknowns: int) -> int | None:
         and _pass_cost(rows) > K("startcost", 5) * _ITERATION_COST
     )
     return size if pays else None
+
+
+def tamed_sample_size(rows: Rows) -> int:
+    """Return the number of rows for a start that is there to tame, not to save time."""
+    return max(10_000, 10 * rows.n_features)

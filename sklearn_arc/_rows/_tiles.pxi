@@ -36,9 +36,10 @@ cdef Py_ssize_t rows_in_tile(View x, Py_ssize_t width) noexcept nogil:
     if x.layout == CSR:
         return 128
     # Columns are read in long runs; rows fill the first-level cache or feed a GEMM.
-    cdef Py_ssize_t rows = 512 if x.layout == COLUMN_MAJOR else 2048 // x.n_features
+    cdef Py_ssize_t d = max(1, x.n_features)
+    cdef Py_ssize_t rows = 512 if x.layout == COLUMN_MAJOR else 2048 // d
     rows = max(rows, 16 if width == 1 else 32)
-    return max(1, min(rows, (1 << 17) // x.n_features))
+    return max(1, min(rows, (1 << 17) // d))
 
 
 cdef vectorised load(View x, Tile tile) noexcept nogil:
@@ -76,6 +77,8 @@ cdef void dense_product(
     cdef int unit = 1
     cdef double one = 1
     cdef bint flip = transposed == (x.layout == ROW_MAJOR)
+    if x.n_features == 0:
+        return
     if width == 1:
         dgemv(
             "N" if flip else "T", &lead, &other, &one, tile.dense, &lead,

@@ -9,9 +9,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from .local import LocalRows
 
 
 @dataclass
@@ -73,7 +76,7 @@ class Rows(ABC):
         """Give each row a the squared norm ‖a·directions‖² + a²·weights, not 1."""
 
     @abstractmethod
-    def subsample(self, size: int, rng: np.random.Generator) -> Rows:
+    def subsample(self, size: int, rng: np.random.Generator) -> LocalRows:
         """Return about ``size`` rows, in memory, that stand for all."""
 
     @abstractmethod

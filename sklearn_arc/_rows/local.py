@@ -61,6 +61,8 @@ class LocalRows(Rows):
         return rows
 
     def subsample(self, size: int, rng: np.random.Generator) -> LocalRows:
+        if size >= self.n_rows:
+            return self
         masses = self.weights
         if self.class_shares.min() < 0.1:  # A rare class needs more than its share.
             boosts = np.maximum(self.class_shares, 1e-300) ** -0.5
@@ -75,6 +77,20 @@ class LocalRows(Rows):
         matrix = self.matrix.take(chosen)
         rows = LocalRows(matrix, self.labels[chosen], weights, self.class_shares)
         rows.norms = None if self.norms is None else self.norms[chosen]
+        return rows
+
+    def drawn_in(self, factors: np.ndarray) -> LocalRows:
+        """Return a copy with each row's distance from the centre times its factor."""
+        matrix = self.matrix.drawn_in(factors)
+        rows = LocalRows(matrix, self.labels, self.weights, self.class_shares)
+        rows.norms = None if self.norms is None else 1 + self.norms * factors**2
+        return rows
+
+    def boosted(self, factors: np.ndarray) -> LocalRows:
+        """Return the same rows with each class's weights times its factor."""
+        rows = copy(self)
+        rows.weights = self.weights * factors[self.labels]
+        rows.class_shares = self.class_shares * factors
         return rows
 
     def second_moments(

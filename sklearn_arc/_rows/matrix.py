@@ -51,6 +51,14 @@ class Matrix:
         chosen = self.X[rows] if self.is_sparse else np.ascontiguousarray(self.X[rows])
         return Matrix(chosen, self.threads, self.centre)
 
+    def drawn_in(self, factors: np.ndarray) -> Matrix:
+        """Return a copy whose centred rows are multiplied by the factors."""
+        if not self.is_sparse:
+            return Matrix((self.X - self.centre) * factors[:, None], self.threads)
+        # Zero stands in for the centre, which keeps the rows sparse.
+        scaled = sparse.csr_array(self.X.multiply(factors[:, None]))
+        return Matrix(scaled, self.threads, self.centre)
+
     def blocks(self, width: int = 1) -> list[tuple[int, int]]:
         """Return the row ranges of a pass with ``width`` margins a row."""
         cost = _SPARSE_COST * width if self.is_sparse else 1 + width / 8

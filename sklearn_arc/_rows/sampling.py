@@ -32,6 +32,8 @@ def draw_in_proportion(
     share = float(masses.sum()) / size
     if size >= len(masses) or not share > 0:
         return draw_uniformly(len(masses), size, rng)
+    if size > 20 and masses.max() > share * size / 10:
+        return _draw_around_heavy_rows(masses, masses > 2 * share, size, rng)
     targets = (np.arange(size) + rng.random(size)) * share
     draws = kernels.active.locate(masses, targets)
     is_edge = np.ones(size + 1, bool)
@@ -39,3 +41,16 @@ def draw_in_proportion(
     edges = is_edge.nonzero()[0]
     rows = draws[edges[:-1]]
     return Sample(rows, (edges[1:] - edges[:-1]) * (share / masses[rows]))
+
+
+def _draw_around_heavy_rows(
+    masses: np.ndarray, is_heavy: np.ndarray, size: int, rng: np.random.Generator
+) -> Sample:
+    """Take the heavy rows for certain, so that they do not use up the draws."""
+    heavy = is_heavy.nonzero()[0]
+    rest = draw_in_proportion(np.where(is_heavy, 0.0, masses), size - len(heavy), rng)
+    factors = np.zeros(len(masses))
+    factors[rest.rows] = rest.factors
+    factors[heavy] = 1.0
+    rows = factors.nonzero()[0]
+    return Sample(rows, factors[rows])

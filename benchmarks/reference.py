@@ -1,0 +1,63 @@
+"""The classifier's objective in plain NumPy, for SciPy's minimisers to work on."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, softmax
+
+
+class Objective:
+    """F as a function of the coefficients, a row a column, with the intercept last."""
+
+    def __init__(self, X: Any, y: np.ndarray, C: float = 1.0) -> None:
+        classes, labels = np.unique(y, return_inverse=True)
+        onehot = np.eye(len(classes))[labels]
+        self.X = X
+        self.targets = onehot[:, 1:] if len(classes) == 2 else onehot
+        self.shape = X.shape[1] + 1, self.targets.shape[1]
+        self.penalty = 1 / (len(classes) * C * len(y))
+        self._curvature_at: np.ndarray | None = None
+
+    def margins(self, x: np.ndarray) -> np.ndarray:
+        coef = x.reshape(self.shape)
+        return self.X @ coef[:-1] + coef[-1]
+
+    def _sum_rows(self, factors: np.ndarray, x: np.ndarray) -> np.ndarray:
+        sums = np.vstack([self.X.T @ factors, factors.sum(axis=0)]) / len(factors)
+        sums[:-1] += self.penalty * x.reshape(self.shape)[:-1]
+        return sums.ravel()
+
+    def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        if self.shape[1] == 1:
+            p = expit(self.margins(x))
+            errors = p - self.targets
+            loss, slopes = np.vdot(errors, errors), 2 * errors * p * (1 - p)
+        else:
+            p = softmax(self.margins(x), axis=1)
+            errors = p - self.targets
+            loss = np.vdot(errors, errors) / 2
+            slopes = p * (errors - (p * errors).sum(axis=1, keepdims=True))
+        coef = x.reshape(self.shape)[:-1]
+        value = loss / len(p) + self.penalty * np.vdot(coef, coef) / 2
+        return float(value), self._sum_rows(slopes, x)
+
+    def hessian_product(self, x: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        """For two classes. The rows' curvature is computed once a point."""
+        if not np.array_equal(x, self._curvature_at):
+            p = expit(self.margins(x))
+            spread = p * (1 - p)
+            self._curvature = 2 * spread * (spread + (p - self.targets) * (1 - 2 * p))
+            self._curvature_at = x.copy()
+        return self._sum_rows(self._curvature * self.margins(vector), vector)
+
+    def polish(self, model: Any, max_iter: int = 2000) -> float:
+        """Return the F that L-BFGS-B reaches from a fitted linear model."""
+        start = np.vstack([model.coef_.T, model.intercept_]).ravel()
+        options = {"maxiter": max_iter, "ftol": 1e-12, "gtol": 1e-10}
+        result = minimize(
+            self.value_and_gradient, start, jac=True, method="L-BFGS-B", options=options
+        )
+        return float(result.fun)
