@@ -141,7 +141,9 @@ class Trainer:
             or problem.rows.n_rows < plan.LEAST_SAMPLED_ROWS
             or (name == "dynamic" and bounds == (1.0, 1.0))
         )
-        if never_samples or not (needs_bound or problem.by_importance):
+        is_needed = not never_samples and (needs_bound or problem.by_importance)
+        # The start's sample must not miss the rows with wild values.
+        if not is_needed and len(self._columns.wild) == 0:
             return
         coordinates = problem.coordinates
         weights = coordinates.scale**2

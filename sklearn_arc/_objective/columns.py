@@ -42,7 +42,8 @@ class Columns:
         self.faint &= (variance > 0) | (mean != 0)
         #: Each column's median deviation, where that is known and not zero.
         self.deviations = np.full(rows.n_features, np.inf)
-        self._wild = np.empty(0, int)
+        #: The columns in which a few values dwarf the rest.
+        self.wild = np.empty(0, int)
         if self.is_whitened and rows.n_rows >= plan.LEAST_SAMPLED_ROWS:
             self._discount_wild_values(rows, mean, variance)
         if precondition and fit_intercept:
@@ -66,7 +67,7 @@ class Columns:
         centres = median(values)
         deviations = median(np.abs(values - centres))
         np.copyto(self.deviations, deviations, where=deviations > 1e-100)
-        self._wild = wild = (np.sqrt(variance) > _WILD * self.deviations).nonzero()[0]
+        self.wild = wild = (np.sqrt(variance) > _WILD * self.deviations).nonzero()[0]
         if len(wild) == 0:
             return
         ratios = np.sqrt(variance[wild]) / deviations[wild]
@@ -88,7 +89,7 @@ class Columns:
     def correlations(self) -> np.ndarray:
         """The standardised columns' second moments, from a sample of the rows."""
         scale = self.scale()
-        scale[self._wild] = 0
+        scale[self.wild] = 0
         moments = self.rows.second_moments(self.sample_size, scale, self._rng)
         # The sample can miss a rare column, but its true diagonal is known.
         missed = (moments.diagonal() < 0.5).nonzero()[0]

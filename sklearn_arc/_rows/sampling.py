@@ -23,7 +23,7 @@ def draw_uniformly(n_rows: int, size: int, rng: np.random.Generator) -> Sample:
 
 
 def draw_in_proportion(
-    masses: np.ndarray, size: int, rng: np.random.Generator
+    masses: np.ndarray, size: int, rng: np.random.Generator, retries: int = 3
 ) -> Sample:
     """Draw once from each of ``size`` equal shares of the running mass.
 
@@ -32,23 +32,28 @@ def draw_in_proportion(
     share = float(masses.sum()) / size
     if size >= len(masses) or not share > 0:
         return draw_uniformly(len(masses), size, rng)
-    if size > 20 and masses.max() > share * size / 10:
-        return _draw_around_heavy_rows(masses, masses > 2 * share, size, rng)
     targets = (np.arange(size) + rng.random(size)) * share
     draws = kernels.active.locate(masses, targets)
     is_edge = np.ones(size + 1, bool)
     np.not_equal(draws[1:], draws[:-1], out=is_edge[1:-1])
     edges = is_edge.nonzero()[0]
     rows = draws[edges[:-1]]
+    if retries and 8 * len(rows) < size:
+        return _draw_around(masses > 2 * share, masses, size, rng, retries - 1)
     return Sample(rows, (edges[1:] - edges[:-1]) * (share / masses[rows]))
 
 
-def _draw_around_heavy_rows(
-    masses: np.ndarray, is_heavy: np.ndarray, size: int, rng: np.random.Generator
+def _draw_around(
+    is_heavy: np.ndarray,
+    masses: np.ndarray,
+    size: int,
+    rng: np.random.Generator,
+    retries: int,
 ) -> Sample:
     """Take the heavy rows for certain, so that they do not use up the draws."""
     heavy = is_heavy.nonzero()[0]
-    rest = draw_in_proportion(np.where(is_heavy, 0.0, masses), size - len(heavy), rng)
+    light = np.where(is_heavy, 0.0, masses)
+    rest = draw_in_proportion(light, size - len(heavy), rng, retries)
     factors = np.zeros(len(masses))
     factors[rest.rows] = rest.factors
     factors[heavy] = 1.0
