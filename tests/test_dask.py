@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import time
+import tracemalloc
 from contextlib import contextmanager
 
 import numpy as np
@@ -218,6 +219,28 @@ def test_filtered_frame(label_type):
         model.predict(lazy[names[::-1]])
 
 
+def test_parquet_files(tmp_path):
+    frame, names = as_frame(*make_data())
+    for start in (0, 500, 1000):
+        frame[start : start + 500].to_parquet(tmp_path / f"{start:04}.parquet")
+    lazy = dd.read_parquet(tmp_path)
+    assert_same_model(fit(lazy[names], lazy.label), fit(frame[names], frame.label))
+
+
+def test_a_memory_map_is_not_copied(tmp_path):
+    X, y = make_data(n_rows=100_000, n_features=60)
+    np.save(tmp_path / "X.npy", X)
+    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
+    tracemalloc.start()
+    try:
+        model = ARCSigmoidClassifier().fit(mapped, y)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < X.nbytes / 2
+    assert_allclose(model.coef_, ARCSigmoidClassifier().fit(X, y).coef_, rtol=1e-6)
+
+
 def test_arrays_of_unknown_shape():
     X, y = make_data()
     table, kept = chunked(X), X[:, 0] > -0.3
@@ -336,12 +359,15 @@ def test_what_reaches_the_client_is_bounded(parameters, monkeypatch):
     assert max(sizes) < 8 * 10_000  # Less than a byte for every two rows.
 
 
-def test_a_pass_is_one_round():
+def test_an_iteration_takes_a_round_for_the_hessian_and_one_for_the_gradient():
     X, y = make_data()
-    with recorded_rounds() as sizes:
-        model = fit(chunked(X), chunked(y), line_search=False)
-    # The survey, the moments, the preconditioner's sample and the first gradient.
-    assert len(sizes) <= 4 + 2 * model.n_iter_
+    counts = []
+    for tol in (1e-2, 1e-8):
+        with recorded_rounds() as sizes:
+            model = fit(chunked(X), chunked(y), tol=tol, line_search=False)
+        counts.append((len(sizes), model.n_iter_))
+    more_rounds, more_iterations = np.subtract(counts[1], counts[0])
+    assert 0 < more_rounds <= 2 * more_iterations
 
 
 def test_dask_is_not_imported_for_data_in_memory():
