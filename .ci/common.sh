@@ -5,6 +5,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 unset PYTHONPATH SKLEARN_ARC_KERNELS
+export PIP_COMPILE=false  # Most of what is installed is never imported.
 
 step() {
     printf '\n== %s (at %d s)\n' "$1" "$SECONDS"

@@ -171,6 +171,12 @@ class BaseARCClassifier(ClassifierMixin, VersionedEstimator):
             raise
 
     def _set_model(self, coef: np.ndarray, data: TrainingData) -> None:
+        sizes = np.abs(coef[:-1])
+        if sizes.max() > np.finfo(data.dtype).max:
+            raise ValueError(
+                f"Column {sizes.max(axis=1).argmax()} of X is so small that its "
+                f"coefficient overflows {data.dtype}. Rescale it, or use a finite C."
+            )
         self.classes_ = data.classes
         self.coef_ = np.array(coef[:-1].T, dtype=data.dtype, order="C")
         self.intercept_ = coef[-1].astype(data.dtype)

@@ -10,7 +10,15 @@ from threadpoolctl import threadpool_info
 from ._rows import kernels, twins
 from ._rows.threads import Threads
 
-_PACKAGES = "scikit-learn numpy scipy joblib threadpoolctl matplotlib dask".split()
+_PACKAGES = (
+    "scikit-learn",
+    "numpy",
+    "scipy",
+    "joblib",
+    "threadpoolctl",
+    "matplotlib",
+    "dask",
+)
 
 
 def show_versions() -> None:

@@ -156,9 +156,21 @@ def test_values_whose_squares_underflow_with_no_penalty(data, factor, store):
 
 def test_one_wild_value_does_not_spoil_the_other_columns(fit, data):
     X, y = data
-    model = fit(replaced(X, (7, 2), 1e100), y)
+    model = fit(replaced(X, (7, 2), 1e9), y)
     without = fit(replaced(X, (slice(None), 2), 0), y)
     assert model.loss_ < 1.001 * without.loss_
+
+
+def test_a_value_that_would_drown_its_column(data):
+    X, y = data
+    with pytest.raises(ValueError, match="Column 2 "):
+        ARCSigmoidClassifier().fit(replaced(X, (7, 2), 1e100), y)
+
+
+def test_a_coefficient_too_large_for_float32(data):
+    X, y = data
+    with pytest.raises(ValueError, match="Column 2 .* overflows float32"):
+        ARCSigmoidClassifier(C=np.inf).fit(np.float32(X * [1, 1, 1e-42, 1]), y)
 
 
 @pytest.mark.parametrize("value", [1e12, 1e100])
