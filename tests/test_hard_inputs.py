@@ -13,7 +13,7 @@ from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
-from support import TIGHT, assert_same_model, make_data
+from support import TIGHT, assert_same_model, make_data, scipy_minimum
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -73,6 +73,17 @@ def test_unix_times_with_zero_for_missing(fit, data, store):
     standard = (X - X.mean(axis=0)) / X.std(axis=0)
     model = fit(store(X), y, C=np.inf, **TIGHT)
     assert_same_model(model, X, tight_fit(standard, y, C=np.inf), standard)
+
+
+@pytest.mark.parametrize("kind", ["radial basis", "probability", "rounding residue"])
+def test_a_column_that_is_mostly_almost_zero(data, kind):
+    X, y = data
+    X[:, 0] = {
+        "radial basis": np.exp(-20 * (X[:, 0] - 1.5) ** 2),
+        "probability": 1 / (1 + np.exp(-40 * (X[:, 0] - 1))),
+        "rounding residue": np.where(X[:, 0] > 0.5, 1, 1e-17 * X[:, 0]),
+    }[kind]
+    assert ARCSigmoidClassifier().fit(X, y).loss_ < 1.001 * scipy_minimum(X, y)[0]
 
 
 def test_start_and_end_times(data):

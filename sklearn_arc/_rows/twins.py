@@ -29,7 +29,7 @@ class Kernels:
         if sparse.issparse(self._X):
             yield slice(start, stop), self._X[start:stop].astype(float, copy=False)
             return
-        step = max(1, _TILE_ENTRIES // self._X.shape[1])
+        step = max(1, _TILE_ENTRIES // max(1, self._X.shape[1]))
         for first in range(start, stop, step):
             rows = slice(first, min(first + step, stop))
             yield rows, self._X[rows] - self._centre
