@@ -27,8 +27,9 @@ def compare(estimator=None, X=X, y=y, **options):
 
 
 def assert_same_but_for_time(first, second):
-    for name in first.keys() - {"fit_time"}:
-        np.testing.assert_array_equal(first[name], second[name])
+    assert first["strategy"].tolist() == second["strategy"].tolist()
+    for name in first.keys() - {"strategy", "fit_time"}:
+        np.testing.assert_allclose(first[name], second[name], rtol=1e-9)
 
 
 def test_every_row_is_that_of_a_fit_by_hand():

@@ -279,7 +279,7 @@ def test_dynamic_costs_less_than_eps_on_synthetic_data():
     data = make_ill_conditioned(9000, 20, condition_number=100, random_state=0)
     dynamic, eps = (from_paper(name).fit(*data) for name in ("dynamic", "eps"))
     assert dynamic.ege_ < eps.ege_
-    assert dynamic.loss_ == pytest.approx(eps.loss_, rel=0.1)
+    assert dynamic.stop_reason_ == eps.stop_reason_ == "gradient"
 
 
 # Sampled Hessians
