@@ -442,7 +442,8 @@ def two_class_saddle():
 
 
 def start_at(model, A, labels, coef):
-    model.fit(A, labels).set_params(warm_start=True)
+    # Only with this option is a warm start kept that is worse than no model.
+    model.set_params(warm_start=True, solver_options={"start": "zero"}).fit(A, labels)
     model.coef_ = coef.copy()
     return model
 
