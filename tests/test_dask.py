@@ -359,15 +359,26 @@ def test_what_reaches_the_client_is_bounded(parameters, monkeypatch):
     assert max(sizes) < 8 * 10_000  # Less than a byte for every two rows.
 
 
-def test_an_iteration_takes_a_round_for_the_hessian_and_one_for_the_gradient():
+def test_each_pass_is_one_round():
     X, y = make_data()
-    counts = []
-    for tol in (1e-2, 1e-8):
-        with recorded_rounds() as sizes:
-            model = fit(chunked(X), chunked(y), tol=tol, line_search=False)
-        counts.append((len(sizes), model.n_iter_))
-    more_rounds, more_iterations = np.subtract(counts[1], counts[0])
-    assert 0 < more_rounds <= 2 * more_iterations
+    rng, coef = np.random.default_rng(0), np.zeros((7, 1))
+    with recorded_rounds() as sizes, Threads() as threads:
+        model, labels = ARCSigmoidClassifier(), chunked(y, 500)
+        rows = training_data(model, chunked(X), labels, None, threads).rows
+        at = rows.evaluate(coef)
+        assert len(sizes) == 2
+        sample = rows.curvature(at, 300, True, rng)
+        passes = [
+            rows.moments,
+            lambda: rows.subsample(100, rng),
+            lambda: rows.line_losses(at, at, np.array([0.5, 2.0])),
+            lambda: rows.evaluate_along(at, at, 2.0),
+            lambda: rows.curvature(at, 1200, True, rng).matrix(np.ones(7), float),
+            lambda: (sample.diagonal(), sample.product(coef), sample.product(coef)),
+        ]
+        for count, run in enumerate(passes, start=3):
+            run()
+            assert len(sizes) == count
 
 
 def test_dask_is_not_imported_for_data_in_memory():
