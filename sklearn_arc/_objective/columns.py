@@ -13,7 +13,7 @@ from . import plan
 _ROWS_A_COLUMN = 4
 _LEAST_ROWS = 1000
 _MEDIAN_ROWS = 101
-# A standard deviation of this many median deviations is the work of a few rows.
+# A standard deviation of this many times the reach of 9 in 10 rows is due to a few.
 _WILD = 100
 _TOO_WILD = 1e12
 # Unscaled, such a column's curvature leaves no digits for a column of ordinary size.
@@ -40,7 +40,7 @@ class Columns:
         #: The columns whose squares underflow.
         self.faint = (variance < 1e-290) & (np.abs(mean) < 1e-145)
         self.faint &= (variance > 0) | (mean != 0)
-        #: Each column's median deviation, where that is known and not zero.
+        #: Each column's median deviation, or infinity for an indicator.
         self.deviations = np.full(rows.n_features, np.inf)
         #: The columns in which a few values dwarf the rest.
         self.wild = np.empty(0, int)
@@ -65,18 +65,20 @@ class Columns:
         few = rows.subsample(_MEDIAN_ROWS, self._rng).matrix
         values = (few.X.toarray() if few.is_sparse else few.X).astype(float, copy=False)
         centres = median(values)
-        deviations = median(np.abs(values - centres))
-        np.copyto(self.deviations, deviations, where=deviations > 1e-100)
-        self.wild = wild = (np.sqrt(variance) > _WILD * self.deviations).nonzero()[0]
-        if len(wild) == 0:
-            return
-        ratios = np.sqrt(variance[wild]) / deviations[wild]
+        distances = np.sort(np.abs(values - centres), axis=0)
+        typical, usual = distances[len(values) // 2], distances[9 * len(values) // 10]
+        spreads = np.sqrt(variance)
+        # Most values of an indicator are one number, give or take rounding.
+        is_indicator = typical <= np.minimum(spreads, 1e6) / _TOO_WILD
+        self.deviations = np.where(is_indicator, np.inf, np.maximum(typical, 1e-100))
+        ratios = spreads / np.maximum(self.deviations, usual)
         if ratios.max() > _TOO_WILD:
             raise ValueError(
-                f"Column {wild[ratios.argmax()]} of X holds values over "
-                f"{_TOO_WILD:.0e} times its usual spread. Remove or replace them."
+                f"Column {ratios.argmax()} of X holds values over {_TOO_WILD:.0e} "
+                "times its usual spread. Remove or replace them."
             )
-        mean[wild], variance[wild] = centres[wild], (2 * deviations[wild]) ** 2
+        self.wild = wild = (ratios > _WILD).nonzero()[0]
+        mean[wild], variance[wild] = centres[wild], usual[wild] ** 2
 
     def scale(self, ridge: float = 0.0) -> np.ndarray:
         """Return 1/√(mean square + ridge), or 0 for a column that says nothing."""

@@ -17,7 +17,7 @@ from .columns import Columns, median
 
 # In squared distance from the centre, over the median row's.
 _OUTLIER = 100
-_DRAWN_IN_TO = 5
+_DRAWN_IN_TO = 3
 # A class is rare below this part of an even share of the weight.
 _RARE = K("rare", 0.03)
 
@@ -39,7 +39,9 @@ def starting_rows(
         distances = sample.matrix.row_norms(np.empty((len(weights), 0)), weights)
         limit = _DRAWN_IN_TO * (usual := median(distances))
         if distances.max() > _OUTLIER * usual > 0:
-            tamed = tamed.drawn_in(np.sqrt(limit / np.maximum(distances, limit)))
+            factors = np.sqrt(limit / np.maximum(distances, limit))
+            # Indicators go towards zero, which keeps sparse rows sparse.
+            tamed = tamed.drawn_in(factors, sample.matrix.centre * (weights[:-1] > 0))
     if boosts is not None:
         tamed = tamed.boosted(boosts)
     return None if size is None and tamed is sample else tamed

@@ -79,9 +79,9 @@ class LocalRows(Rows):
         rows.norms = None if self.norms is None else self.norms[chosen]
         return rows
 
-    def drawn_in(self, factors: np.ndarray) -> LocalRows:
-        """Return a copy with each row's distance from the centre times its factor."""
-        matrix = self.matrix.drawn_in(factors)
+    def drawn_in(self, factors: np.ndarray, towards: np.ndarray) -> LocalRows:
+        """Return a copy with each row's distance from a point times its factor."""
+        matrix = self.matrix.drawn_in(factors, towards)
         rows = LocalRows(matrix, self.labels, self.weights, self.class_shares)
         rows.norms = None if self.norms is None else 1 + self.norms * factors**2
         return rows

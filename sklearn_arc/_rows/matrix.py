@@ -51,13 +51,15 @@ class Matrix:
         chosen = self.X[rows] if self.is_sparse else np.ascontiguousarray(self.X[rows])
         return Matrix(chosen, self.threads, self.centre)
 
-    def drawn_in(self, factors: np.ndarray) -> Matrix:
-        """Return a copy whose centred rows are multiplied by the factors."""
-        if not self.is_sparse:
-            return Matrix((self.X - self.centre) * factors[:, None], self.threads)
-        # Zero stands in for the centre, which keeps the rows sparse.
-        scaled = sparse.csr_array(self.X.multiply(factors[:, None]))
-        return Matrix(scaled, self.threads, self.centre)
+    def drawn_in(self, factors: np.ndarray, towards: np.ndarray) -> Matrix:
+        """Return a copy with each row's distance from a point times its factor."""
+        factors, towards = factors[:, None], towards[None]
+        if self.is_sparse:
+            shifts = sparse.csr_array(1 - factors) @ sparse.csr_array(towards)
+            X = sparse.csr_array(self.X.multiply(factors)) + shifts
+        else:
+            X = (self.X - towards) * factors + towards
+        return Matrix(X, self.threads, self.centre)
 
     def blocks(self, width: int = 1) -> list[tuple[int, int]]:
         """Return the row ranges of a pass with ``width`` margins a row."""
