@@ -60,8 +60,8 @@ def as_contiguous(X: Any) -> Any:
     """Return checked X in memory that the kernels can walk, copying only if needed."""
     check_size(X.shape[1])
     if not sparse.issparse(X):
-        order = "F" if X.flags.f_contiguous else "C"
-        return np.require(X, requirements=[order, "ALIGNED", "ENSUREARRAY"])
+        X = np.asarray(X, order="F" if X.flags.f_contiguous else "C")
+        return X if X.flags.aligned else X.copy(order="K")
     parts = X.data, X.indices
     is_plain = X.indices.dtype in (np.int32, np.int64)
     is_plain = is_plain and all(p.flags.c_contiguous and p.flags.aligned for p in parts)

@@ -87,9 +87,11 @@ def test_sigma_starts_and_stays_where_the_options_say(data):
 
 def test_a_strong_penalty_means_what_it_does_in_logistic_regression(n_classes):
     X, y = make_data(n_classes, 900)
-    balanced = {"C": 1e-5, "class_weight": "balanced", "tol": 1e-10}
-    ours = ARCSigmoidClassifier(**balanced).fit(X, y)
-    assert_allclose(ours.coef_, LogisticRegression(**balanced).fit(X, y).coef_, 0.02)
+    balanced = {"class_weight": "balanced", "tol": 1e-10}
+    ours = ARCSigmoidClassifier(C=1e-5, **balanced).fit(X, y)
+    # Weights of 1e-5 stand for that C, a parameter that scikit-learn 1.10 deprecates.
+    theirs = LogisticRegression(**balanced).fit(X, y, np.full(len(y), 1e-5))
+    assert_allclose(ours.coef_, theirs.coef_, rtol=0.02)
 
 
 def test_class_weights_multiply_sample_weights(data):
