@@ -67,6 +67,7 @@ class Case:
         for ours, expected in zip(*outcomes, strict=True):
             ours, expected = np.asarray(ours), np.asarray(expected)
             assert (ours.shape, ours.dtype) == (expected.shape, expected.dtype)
+            assert ours.flags.c_contiguous and expected.flags.c_contiguous
             assert_allclose(ours, expected, tolerance, tolerance, equal_nan=False)
 
 

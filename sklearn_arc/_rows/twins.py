@@ -127,7 +127,7 @@ class Kernels:
     def sparse_gram(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return the weighted sum of the rows' outer products."""
         chosen = sparse.hstack([self._X[rows], np.ones((len(rows), 1))], format="csr")
-        return (chosen.T @ chosen.multiply(weights[:, None])).toarray()
+        return (chosen.T @ chosen.multiply(weights[:, None])).toarray(order="C")
 
 
 def _project(tile: Any, coef: np.ndarray) -> np.ndarray:
