@@ -65,7 +65,8 @@ def reference_value(X: Any, y: np.ndarray, C: float) -> float:
     solver = "newton-cholesky" if n_unknowns < 1000 else "lbfgs"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The peer's own troubles are not at issue.
-        logistic = LogisticRegression(C=C, solver=solver, max_iter=300).fit(X, y)
+        logistic = LogisticRegression(solver=solver, max_iter=300)
+        logistic.fit(X, y, sample_weight=np.full(len(y), C))
     return Objective(X, y, C).polish(logistic, 2000 if len(y) < 14_000 else 300)
 
 

@@ -153,7 +153,7 @@ def _check_numbers(model: Any) -> None:
             "a share above 0 and at most 1",
         ),
         "verbose": (
-            isinstance(model.verbose, Integral | np.bool_) and model.verbose >= 0,
+            isinstance(model.verbose, Integral | np.bool_) and int(model.verbose) >= 0,
             "a whole number of at least 0",
         ),
     }

@@ -33,9 +33,10 @@ def test_the_covariance_has_about_the_condition_asked_for(condition):
 @pytest.mark.parametrize("condition", [1, 1e6])
 def test_labels_are_balanced_and_nearly_linear(condition):
     X, y = make_ill_conditioned(4000, 10, condition_number=condition, random_state=0)
-    logistic = LogisticRegression(C=1e12, solver="newton-cholesky")
+    logistic = LogisticRegression(solver="newton-cholesky")
+    logistic.fit(X[:3000], y[:3000], np.full(3000, 1e12))  # All but unpenalised.
     assert 0.45 < y.mean() < 0.55
-    assert 0.96 < logistic.fit(X[:3000], y[:3000]).score(X[3000:], y[3000:]) < 1
+    assert 0.96 < logistic.score(X[3000:], y[3000:]) < 1
 
 
 @pytest.mark.parametrize(("condition", "order"), [(1e1, 4), (3e5, 7)])

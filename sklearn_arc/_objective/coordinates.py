@@ -50,7 +50,7 @@ class WhitenedCoordinates(Coordinates):
         super().__init__(columns.scale(ridge))
         spreads = self.scale * np.sqrt(columns.mean_squares)
         self.metric = columns.correlations * spreads * spreads[:, None]
-        diagonal = self.metric.reshape(-1)[:: len(spreads) + 1]
+        diagonal = np.einsum("ii->i", self.metric)  # A view.
         diagonal += np.maximum(1 - spreads * spreads, 0)
         self.factor, floored = _factor_with_floor(self.metric, diagonal)
         self.whitener = lapack.dtrtri(self.factor, lower=True)[0].T
@@ -84,6 +84,11 @@ def _factor_with_floor(
     """
     jitter, failed = _DEPENDENT * max(1, len(metric) / 10) / 1000, True
     while failed:
+        if jitter > 1:
+            raise ValueError(
+                "The covariance of the columns of X cannot be factored. "
+                "Rescale the columns, and remove extreme values."
+            )
         jitter *= 10
         diagonal += jitter
         factor, failed = lapack.dpotrf(metric, lower=True)

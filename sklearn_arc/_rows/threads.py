@@ -55,6 +55,7 @@ class Threads:
 
     def __init__(self, most: int | None = None) -> None:
         self._most = most or _cores()
+        self._name = f"sklearn_arc-{id(self)}-"
         self._pool: ThreadPoolExecutor | None = None
         #: What else must end with the fit, such as arrays held on a Dask cluster.
         self.cleanup = ExitStack()
@@ -76,6 +77,10 @@ class Threads:
         try:
             if self._pool is not None:
                 self._pool.shutdown()
+                # Ctrl-C while a thread starts hides that thread from the pool.
+                for thread in threading.enumerate():
+                    if thread.name.startswith(self._name) and thread.is_alive():
+                        thread.join()
             self.cleanup.close()
         finally:
             self._pool = None
@@ -102,9 +107,10 @@ class Threads:
                     return
                 results[index] = task(blocks[index])
 
-        self._pool = self._pool or ThreadPoolExecutor(self.count - 1, "sklearn_arc")
-        helpers = [self._pool.submit(work) for _ in range(n_helpers)]
+        self._pool = self._pool or ThreadPoolExecutor(self.count - 1, self._name)
+        helpers = []
         try:
+            helpers = [self._pool.submit(work) for _ in range(n_helpers)]
             work()
         finally:
             waiting.clear()  # After Ctrl-C, helpers only finish the block in hand.
