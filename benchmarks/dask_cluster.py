@@ -50,7 +50,9 @@ class CountingClient(Client):
         results = super().get(graph, keys, **options)
         if self.rounds is not None and options.get("sync", True):
             sizes = len(pickle.dumps(graph)), len(pickle.dumps(results))
-            self.rounds.append(Round(key_split(list(graph)[-1]), *sizes))
+            # With many chunks, a round ends in tasks that add up its results.
+            name = next(n for n in map(key_split, reversed(graph)) if n != "arc_sum")
+            self.rounds.append(Round(name, *sizes))
         return results
 
 
