@@ -79,10 +79,13 @@ def main() -> None:
     ratios, converged = [], []
     for name, X, y, C in problems(arguments.count, arguments.folder):
         converged.append(ARCSigmoidClassifier(C=C).fit(X, y).converged_)
-        tight = ARCSigmoidClassifier(C=C, tol=1e-7).fit(X, y)
+        tight = ARCSigmoidClassifier(C=C, tol=1e-6).fit(X, y)
         ratios.append(tight.loss_ / reference_value(X, y, C))
         if ratios[-1] > 1.02 or not converged[-1] or not name.startswith("seed"):
-            print(f"{name}: F ratio {ratios[-1]:.4f}, converged {converged[-1]}", flush=True)
+            print(
+                f"{name}: F ratio {ratios[-1]:.4f}, converged {converged[-1]}",
+                flush=True,
+            )
     shares = np.array(ratios)
     print(f"Problems: {len(shares)}. Default fits that converged: {sum(converged)}.")
     print(f"Within 2% or better: {np.mean(shares <= 1.02):.1%} (target 95%).")

@@ -17,7 +17,9 @@ from sklearn_arc import ARCSigmoidClassifier
 def labels_for(X: Any) -> np.ndarray:
     rng = np.random.default_rng(1)
     margins = X @ rng.standard_normal(X.shape[1])
-    return (3 * margins / margins.std() + rng.logistic(size=len(margins)) > 0).astype(int)
+    return (3 * margins / margins.std() + rng.logistic(size=len(margins)) > 0).astype(
+        int
+    )
 
 
 def fit_time(X: Any, y: np.ndarray) -> float:
@@ -67,7 +69,9 @@ def main() -> None:
     for n_columns in (10_000, 100_000):
         narrow, wide = sparse_rows(n_columns), sparse_rows(10 * n_columns)
         growth = fit_time(wide, labels_for(wide)) / fit_time(narrow, labels_for(narrow))
-        print(f"{n_columns:,} to {10 * n_columns:,} columns: {growth:.1f} times the time")
+        print(
+            f"{n_columns:,} to {10 * n_columns:,} columns: {growth:.1f} times the time"
+        )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Whole ``fit`` calls at the defaults, beside other linear classifiers.
 
-    python benchmarks/speed.py DATA_FOLDER [--parts ...] [--sets ...] [--plot FILE]
+python benchmarks/speed.py DATA_FOLDER [--parts ...] [--sets ...] [--plot FILE]
 """
 
 from __future__ import annotations
@@ -74,7 +74,9 @@ def peer_fits(split: datasets.Split) -> dict[str, Callable[[], Any]]:
         fits["glum"] = partial(glum.fit, split.X, 1.0 * (split.y == split.y.max()))
     if split.X.shape[1] > MOST_FORMED_COLUMNS:
         print("  too wide for newton-cholesky and glum, which form the Hessian")
-        return {k: fit for k, fit in fits.items() if k not in ("newton-cholesky", "glum")}
+        return {
+            k: fit for k, fit in fits.items() if k not in ("newton-cholesky", "glum")
+        }
     return fits
 
 
@@ -99,7 +101,9 @@ def against_peers(name: str, split: datasets.Split) -> tuple[Run, Run]:
     return ours, fastest_that_counts(runs)
 
 
-def scipy_run(split: datasets.Split, method: str, target: float, patience: float) -> bool:
+def scipy_run(
+    split: datasets.Split, method: str, target: float, patience: float
+) -> bool:
     """Minimise our F from zero, and say whether it reached the target in time."""
     objective, deadline = Objective(split.X, split.y), perf_counter() + patience
 
@@ -158,11 +162,13 @@ def single_measures(load: Callable[[str], datasets.Split]) -> None:
 def show_finish(name: str, split: datasets.Split) -> None:
     """Set the default fit beside a tight one, L-BFGS-B and converged logistic loss."""
     model = ARCSigmoidClassifier().fit(split.X, split.y)
-    tight = ARCSigmoidClassifier(tol=1e-7).fit(split.X, split.y)
+    tight = ARCSigmoidClassifier(tol=1e-6).fit(split.X, split.y)
     is_small = model.coef_.size < 1000
     solver = "newton-cholesky" if is_small else "newton-cg"
-    logistic = LogisticRegression(solver=solver, tol=1e-6).fit(split.X, split.y)
-    scores = [100 * m.score(split.X_test, split.y_test) for m in (model, tight, logistic)]
+    logistic = LogisticRegression(solver=solver, tol=1e-5).fit(split.X, split.y)
+    scores = [
+        100 * m.score(split.X_test, split.y_test) for m in (model, tight, logistic)
+    ]
     line = "accuracy {:.2f}, tight {:.2f}, logistic {:.2f}".format(*scores)
     line += f"; F over tight {model.loss_ / tight.loss_ - 1:.3%}"
     if len(model.classes_) == 2:

@@ -14,18 +14,17 @@ from ._engine.options import Constants, check_choice
 from ._engine.stopping import RelativeStopping, Stopping
 from ._engine.strategies import STRATEGIES
 from ._engine.subproblem import SOLVERS
-from ._knobs import K
 
 _PAPER_CONSTANTS = Constants()
 _TUNED_CONSTANTS = Constants(
-    sigma0=K("sigma0", 1e-3),
-    sigma_min=K("sigma_min", 1e-10),
-    eta1=K("eta1", 0.1),
-    eta2=K("eta2", 0.8),
-    gamma1=K("gamma1", 0.1),
-    gamma2=K("gamma2", 2.0),
-    gamma3=K("gamma3", 1e4),
-    theta=K("theta", 0.1),
+    sigma0=1e-3,
+    sigma_min=1e-10,
+    eta1=0.1,
+    eta2=0.8,
+    gamma1=0.1,
+    gamma2=2.0,
+    gamma3=1e4,
+    theta=0.1,
     sigma_update="backtracking",
 )
 # The options that the engine does not know: the paper's choice, then the tuned one.
@@ -96,13 +95,16 @@ class Settings:
             seed=_read_seed(model.random_state),
         )
 
-    def stopping(self, n_classes: int) -> Stopping:
+    def stopping(self, n_rows: int, n_classes: int) -> Stopping:
         limits = self.tol, self.max_iter
         if not isinstance(self.ftol, str):
             return Stopping(*limits, float(self.ftol), self.hessian_tol)
-        tail = K("tail2", 10) if n_classes == 2 else K("tailk", 100)
+        # Two classes converge fast enough for one small gain to be the last that
+        # matters. On few rows one more iteration costs too little to save.
+        step = 10 if n_classes == 2 and n_rows >= 5000 else 1
+        tail = 10 if n_classes == 2 else 100
         return RelativeStopping(
-            *limits, K("ftol", 1) * self.tol, self.hessian_tol, tail * self.tol
+            *limits, step * self.tol, self.hessian_tol, tail * self.tol
         )
 
 

@@ -17,7 +17,6 @@ from ._engine.strategies import Full, Strategy, make_strategy
 from ._engine.subproblem import Exact
 from ._engine.subproblem.exact import MAX_UNKNOWNS as MAX_EXACT_UNKNOWNS
 from ._inputs import check_size
-from ._knobs import K
 from ._objective import plan
 from ._objective.columns import Columns
 from ._objective.coordinates import Coordinates, WhitenedCoordinates
@@ -62,7 +61,10 @@ class Trainer:
             rows, settings.precondition, settings.fit_intercept, self._rng
         )
         self._solver, self._hessian_type = plan.choose_solver(
-            settings.subproblem_solver, rows, self._n_unknowns, self._columns.is_whitened
+            settings.subproblem_solver,
+            rows,
+            self._n_unknowns,
+            self._columns.is_whitened,
         )
 
     def fit(
@@ -72,7 +74,8 @@ class Trainer:
         problem = self._problem(C)
         point = None if start is None else self._warm_start(problem, start)
         point = point or problem.evaluate(self._cold_start(problem))
-        run = self._run(problem, point, self._settings.stopping(self._n_classes))
+        stopping = self._settings.stopping(problem.rows.n_rows, self._n_classes)
+        run = self._run(problem, point, stopping)
 
         def relay(iteration: Iteration, point: LossPoint) -> bool:
             assert observe is not None
@@ -112,6 +115,7 @@ class Trainer:
             line_search=settings.line_search,
             switch=CurvatureSwitch(settings.adapts_curvature),
             rng=self._rng,
+            least_searched_share=plan.least_searched_share(rows, self._n_unknowns),
         )
         if self._columns.is_whitened:
             n_columns = self._n_unknowns / rows.width
@@ -152,8 +156,8 @@ class Trainer:
             if needs_bound:
                 directions, weights = coordinates.transform, 0 * weights
             else:  # A sketch catches rows that stand out only after whitening.
-                sketch = self._rng.standard_normal((len(weights), K("sketch", 2)))
-                directions = coordinates.to_coef(sketch / np.sqrt(K("sketch", 2)))
+                sketch = self._rng.standard_normal((len(weights), 1))
+                directions = coordinates.to_coef(sketch)
             problem.cost += (len(weights) + 1) / 2 if needs_bound else 1
         problem.rows = problem.rows.with_norms(
             np.ascontiguousarray(directions), weights
@@ -163,7 +167,9 @@ class Trainer:
         bounds = self._settings.sample_bounds
         if not isinstance(bounds, str):
             return bounds
-        is_formed = self._solver is Exact or self._hessian_type is FormedHessian
+        is_formed = (
+            issubclass(self._solver, Exact) or self._hessian_type is FormedHessian
+        )
         return plan.sample_bounds(rows, self._n_unknowns, is_formed)
 
     def _strategy(self, problem: SigmoidProblem) -> Strategy:
@@ -213,15 +219,15 @@ class Trainer:
         share = rows.n_rows / problem.rows.n_rows
         small = replace(problem, rows=rows, switch=copy(problem.switch), cost=0.0)
         # Closer than the sample's own error would be wasted.
-        stopping = RelativeStopping(
-            K("stol", 2e-3), K("siter", 12), ftol=K("sftol", 3e-3)
-        )
+        stopping = RelativeStopping(2e-3, 12, ftol=3e-3)
         run = self._run(small, small.evaluate(x), stopping)
         run.run()
         problem.cost += share * small.cost
         return run.point.x
 
-    def _warm_start(self, problem: SigmoidProblem, coef: np.ndarray) -> LossPoint | None:
+    def _warm_start(
+        self, problem: SigmoidProblem, coef: np.ndarray
+    ) -> LossPoint | None:
         centred = coef.astype(float)
         centred[-1] += self._columns.centre @ centred[:-1]
         point = problem.evaluate(problem.coordinates.from_coef(centred).ravel())

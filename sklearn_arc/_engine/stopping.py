@@ -31,7 +31,11 @@ class Stopping:
         """Return the name of the test that holds, if any does."""
         if gradient_norm <= self._gradient_limit(value):
             return "gradient"
-        if steps and self.ftol > sys.float_info.epsilon and self._has_stalled(abs(value), steps):
+        if (
+            steps
+            and self.ftol > sys.float_info.epsilon
+            and self._has_stalled(abs(value), steps)
+        ):
             return "ftol"
         return None
 

@@ -47,7 +47,10 @@ class Columns:
         if self.is_whitened and rows.n_rows >= plan.LEAST_SAMPLED_ROWS:
             self._discount_wild_values(rows, mean, variance)
         if precondition and fit_intercept:
-            self.rows, self.centre = rows.centred(mean, far_columns(mean, variance)), mean
+            self.rows, self.centre = (
+                rows.centred(mean, far_columns(mean, variance)),
+                mean,
+            )
         else:
             self.rows, self.centre = rows, np.zeros_like(mean)
             variance += mean * mean
@@ -64,7 +67,7 @@ class Columns:
         """Keep a sentinel such as 999999 from setting its column's centre and scale."""
         few = rows.subsample(_MEDIAN_ROWS, self._rng).matrix
         values = (few.X.toarray() if few.is_sparse else few.X).astype(float, copy=False)
-        centres = median(values)
+        centres = np.sort(values, axis=0)[len(values) // 2]
         distances = np.sort(np.abs(values - centres), axis=0)
         typical, usual = distances[len(values) // 2], distances[9 * len(values) // 10]
         spreads = np.sqrt(variance)
@@ -97,9 +100,3 @@ class Columns:
         missed = (moments.diagonal() < 0.5).nonzero()[0]
         moments[missed, missed] = 1.0
         return moments
-
-
-def median(values: np.ndarray) -> np.ndarray:
-    """Return the lower median along the first axis, faster than ``np.median``."""
-    middle = (len(values) - 1) // 2
-    return np.partition(values, middle, axis=0)[middle]

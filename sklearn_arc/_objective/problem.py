@@ -37,6 +37,8 @@ class SigmoidProblem(Problem[LossPoint]):
     line_search: bool
     switch: CurvatureSwitch
     rng: np.random.Generator
+    #: A step that gains less of F than this is not worth the passes of a search.
+    least_searched_share: float = 0.0
     cost: float = 0.0
 
     @property
@@ -77,7 +79,8 @@ class SigmoidProblem(Problem[LossPoint]):
         """Search on the margins already computed, which costs no product with X."""
         step = trial.x - origin.x
         lengths = lengths_to_try(origin.gradient @ step, trial.gradient @ step)
-        if lengths is None:
+        decrease = origin.value - trial.value
+        if lengths is None or decrease < self.least_searched_share * trial.value:
             return trial
         ends = origin.evaluation, trial.evaluation
         values = self.rows.line_losses(*ends, lengths) + self._line_penalties(

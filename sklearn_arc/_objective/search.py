@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._knobs import K
-
 # Going much further lands rows on the loss's plateau, where nothing pulls them back.
-_LONGER = np.array(K("longer", [1.5, 2.2, 3.2]))
+_LONGER = np.array([1.5, 2.2, 3.2])
 _SHORTER = np.array([0.6])
 
 
 def lengths_to_try(first_slope: float, last_slope: float) -> np.ndarray | None:
     """Return lengths to try, or None where the step already ends near the bottom."""
-    if abs(last_slope) <= K("flat", 0.2) * abs(first_slope):
+    if abs(last_slope) <= 0.2 * abs(first_slope):
         return None
     return _LONGER if last_slope < 0 else _SHORTER
 

@@ -9,17 +9,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._knobs import K
 from .._rows.interface import Rows
 from .._rows.local import LocalRows
 from . import plan
-from .columns import Columns, median
+from .columns import Columns
 
-# In squared distance from the centre, over the median row's.
-_OUTLIER = 100
+# In squared distance from the centre: over that of 9 in 10 rows, and over the median.
+_OUTLIER = 30
 _DRAWN_IN_TO = 3
+# With more columns, looking costs much, and a row seldom stands out in enough of them.
+_MOST_OUTLIER_FEATURES = 400
 # A class is rare below this part of an even share of the weight.
-_RARE = K("rare", 0.03)
+_RARE = 0.03
 
 
 def starting_rows(
@@ -29,16 +30,18 @@ def starting_rows(
     size = plan.start_sample_size(rows, n_unknowns)
     weights = np.append(columns.deviations**-2.0, 0.0)
     boosts = _class_boosts(rows.class_shares)
+    seeks_outliers = weights.any() and rows.n_features <= _MOST_OUTLIER_FEATURES
     may_tame = rows.n_rows >= plan.LEAST_SAMPLED_ROWS and (
-        weights.any() or boosts is not None
+        seeks_outliers or boosts is not None or len(columns.wild) > 0
     )
     if size is None and not may_tame:
         return None
     sample = tamed = rows.subsample(size or plan.tamed_sample_size(rows), rng)
     if weights.any():
         distances = sample.matrix.row_norms(np.empty((len(weights), 0)), weights)
-        limit = _DRAWN_IN_TO * (usual := median(distances))
-        if distances.max() > _OUTLIER * usual > 0:
+        ordered = np.sort(distances)
+        limit = _DRAWN_IN_TO * ordered[len(ordered) // 2]
+        if limit > 0 and ordered[-1] > _OUTLIER * ordered[9 * len(ordered) // 10]:
             factors = np.sqrt(limit / np.maximum(distances, limit))
             # Indicators go towards zero, which keeps sparse rows sparse.
             tamed = tamed.drawn_in(factors, sample.matrix.centre * (weights[:-1] > 0))
@@ -52,5 +55,5 @@ def _class_boosts(shares: np.ndarray) -> np.ndarray | None:
     least = _RARE / len(shares)
     if shares.min() >= least:
         return None
-    boosts = np.maximum(1, K("boost", 4) * least / np.where(shares > 0, shares, 1))
+    boosts = np.maximum(1, 4 * least / np.where(shares > 0, shares, 1))
     return boosts / (boosts @ shares)

@@ -5,8 +5,9 @@
 They trust their arguments: sparse indices and labels are checked before a fit.
 """
 
-from libc.math cimport fabs
+from libc.math cimport copysign, fabs
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm, dgemv
 
 import numpy as np
@@ -24,17 +25,35 @@ cdef extern from *:
     #else
     #define VECTORISED void
     #endif
+    #if defined(__GNUC__)
+    #define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+    #else
+    #define PREFETCH(address)
+    #endif
+    #if defined(__GNUC__) && !defined(__clang__)
+    #define SCALAR __attribute__((optimize("no-tree-vectorize"))) void
+    #else
+    #define SCALAR void
+    #endif
     """
     # A function of this return type is built once for each set of vector
     # instructions, and the loader picks the best that the processor has.
     ctypedef void vectorised "VECTORISED"
-
-include "_tiles.pxi"
-include "_loss.pxi"
+    # Sparse rows are too short to repay a vector loop's set-up.
+    ctypedef void scalar "SCALAR"
+    void prefetch "PREFETCH"(const void* address) nogil
 
 ctypedef fused real:
     float
     double
+
+ctypedef fused index:
+    int32_t
+    int64_t
+
+include "_vectors.pxi"
+include "_tiles.pxi"
+include "_loss.pxi"
 
 
 cdef const void* address_of(array):
@@ -155,6 +174,8 @@ cdef class Kernels:
         cdef Py_ssize_t i, at
         with nogil:
             for i in range(rows.shape[0]):
+                if self.x.layout == ROW_MAJOR and i + 4 < rows.shape[0]:
+                    prefetch_row(self.x, rows[i + 4])
                 read_row(self.x, rows[i], &row[0])
                 at = i * (self.x.n_features + 1)
                 if single:
@@ -164,22 +185,32 @@ cdef class Kernels:
         return out
 
     def sparse_gram(self, const int64_t[::1] rows, const double[::1] weights):
-        cdef View x = self.x
-        cdef Py_ssize_t i, a, b, first, d = x.n_features
-        cdef double[:, ::1] half = np.zeros((d + 1, d + 1))
-        cdef double scaled
-        cdef double* target
+        cdef Py_ssize_t i, j, size = self.x.n_features + 1
+        cdef double[:, ::1] gram = np.zeros((size, size))
         with nogil:
             for i in range(rows.shape[0]):
-                first = x.indptr[rows[i]]
-                for a in range(first, x.indptr[rows[i] + 1]):
-                    scaled, target = weights[i] * value_at(x, a), &half[column_at(x, a), 0]
-                    for b in range(first, a):
-                        target[column_at(x, b)] += scaled * value_at(x, b)
-                    target[column_at(x, a)] += 0.5 * scaled * value_at(x, a)
-                    target[d] += scaled
-                half[d, d] += 0.5 * weights[i]
-        return half.base + half.base.T
+                add_half_outer_product(self.x, rows[i], weights[i], &gram[0, 0])
+            for i in range(size):
+                for j in range(i + 1):
+                    gram[i, j] += gram[j, i]
+                    gram[j, i] = gram[i, j]
+        return gram.base
+
+
+cdef scalar add_half_outer_product(
+    View x, Py_ssize_t row, double weight, double* half
+) noexcept nogil:
+    """Add a matrix that, plus its transpose, is the sparse row's outer product."""
+    cdef Py_ssize_t a, b, first = x.indptr[row], d = x.n_features
+    cdef double scaled
+    cdef double* target
+    for a in range(first, x.indptr[row + 1]):
+        scaled, target = weight * value_at(x, a), half + column_at(x, a) * (d + 1)
+        for b in range(first, a):
+            target[column_at(x, b)] += scaled * value_at(x, b)
+        target[column_at(x, a)] += 0.5 * scaled * value_at(x, a)
+        target[d] += scaled
+    half[d * (d + 2)] += 0.5 * weight
 
 
 cdef vectorised read_row(View x, Py_ssize_t row, double* out) noexcept nogil:
@@ -193,7 +224,8 @@ cdef vectorised read_row(View x, Py_ssize_t row, double* out) noexcept nogil:
     else:
         for j in range(x.n_features):
             out[j] = 0
-        sparse_add(x, row, 1, out, False)
+        for j in range(x.indptr[row], x.indptr[row + 1]):
+            out[column_at(x, j)] += value_at(x, j)
 
 
 cdef vectorised scale_row(
@@ -217,15 +249,19 @@ cdef class Walk:
     def __cinit__(self, Kernels kernels, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t width):
         self.x, self.stop = kernels.x, stop
         self.step = max(1, min(rows_in_tile(self.x, width), stop - start))
-        cdef Py_ssize_t dense = 0 if self.x.layout == CSR else self.step * self.x.n_features
+        cdef bint in_place = self.x.layout == CSR or (self.x.layout == ROW_MAJOR and width == 1)
+        cdef Py_ssize_t dense = 0 if in_place else self.step * self.x.n_features
         self.memory = np.empty(dense + self.step * width)
-        self.tile = Tile(start, 0, &self.memory[0])
+        self.tile = Tile(start, 0, NULL)
+        if not in_place:
+            self.tile.dense = &self.memory[0]
         self.scratch = &self.memory[dense]
 
     cdef bint advance(self) noexcept nogil:
         self.tile.start += self.tile.size
         self.tile.size = min(self.step, self.stop - self.tile.start)
-        load(self.x, self.tile)
+        if self.tile.dense:
+            load(self.x, self.tile)
         return self.tile.size > 0
 
 

@@ -1,22 +1,25 @@
 # The loss and its derivatives on a tile of margins. The formulas are in loss.py.
 
-cdef union Bits:
-    double real
-    int64_t integer
-
-
-cdef inline double exp_of_negative(double x) noexcept nogil:
-    """exp(x) for x ≤ 0, in a form that compilers vectorise."""
-    x = -200.0 if x < -200.0 else x  # Keeps later products clear of slow subnormals.
-    cdef int32_t k = <int32_t>(x * 1.4426950408889634 - 0.5)
-    cdef double r = x - k * 0.6931471805599453
-    cdef Bits power
-    power.integer = (<int64_t>(k + 1023)) << 52
-    return power.real * (1 + r * (1 + r * (1. / 2 + r * (1. / 6 + r * (1. / 24 + r * (
-        1. / 120 + r * (1. / 720 + r * (1. / 5040 + r * (1. / 40320 + r * (
-            1. / 362880 + r * (1. / 3628800 + r * (1. / 39916800 + r / 479001600.))
-        ))))
-    ))))))
+cdef vectorised exponentiate(double* values, Py_ssize_t size) noexcept nogil:
+    """Replace each x ≤ 0 by exp(x), in loops with no branch, so that they vectorise."""
+    cdef Py_ssize_t at
+    cdef int32_t k
+    cdef int64_t bits
+    cdef double r, power
+    for at in range(size):  # Keeps later products clear of slow subnormal numbers.
+        values[at] = -200.0 if values[at] < -200.0 else values[at]
+    for at in range(size):
+        k = <int32_t>(values[at] * 1.4426950408889634 - 0.5)
+        r = values[at] - k * 0.6931471805599453
+        bits = (<int64_t>(k + 1023)) << 52
+        memcpy(&power, &bits, 8)
+        values[at] = power * (1 + r * (1 + r * (1. / 2 + r * (1. / 6 + r * (
+            1. / 24 + r * (1. / 120 + r * (1. / 720 + r * (1. / 5040 + r * (
+                1. / 40320 + r * (1. / 362880 + r * (1. / 3628800 + r * (
+                    1. / 39916800 + r * (1. / 479001600)
+                )))
+            ))))
+        )))))
 
 
 cdef struct Terms:
@@ -31,25 +34,21 @@ cdef struct Terms:
 
 cdef vectorised two_class_terms(Terms t, Py_ssize_t size, double* loss) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double sign, margin, tail, large, error, rest, term, total = 0
+    cdef double sign, right, tail, large, error, rest, term, total = 0
     for i in range(size):
-        sign = 2 * t.labels[i] - 1
-        margin = sign * t.margins[i]
-        tail = exp_of_negative(-fabs(margin))
+        t.bounds[i] = -fabs(t.margins[i])
+    exponentiate(t.bounds, size)
+    for i in range(size):
+        sign, tail = 2 * t.labels[i] - 1, t.bounds[i]
+        right = 0.5 + copysign(0.5, sign * t.margins[i])  # 1 or 0, with no branch.
         large = 1 / (1 + tail)
-        error = tail * large if margin > 0 else large
-        rest = large if margin > 0 else tail * large
+        error = large * max(1 - right, tail)
+        rest = large * max(right, tail)
         term = t.weights[i] * error * error
         total += term
         t.slopes[i] = -2 * sign * term * rest
         t.bounds[i] = 2 * term * rest * max(fabs(2 - 3 * error), rest)
     loss[0] += total
-
-
-cdef vectorised exponentiate(double* values, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t at
-    for at in range(size):
-        values[at] = exp_of_negative(values[at])
 
 
 cdef vectorised many_class_terms(

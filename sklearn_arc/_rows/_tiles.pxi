@@ -19,7 +19,7 @@ cdef struct View:
 cdef struct Tile:
     Py_ssize_t start
     Py_ssize_t size
-    double* dense  # Dense rows, centred, in float64 and in the order of X.
+    double* dense  # A centred float64 copy in the order of X, or NULL to read in place.
 
 
 cdef inline double value_at(View x, Py_ssize_t at) noexcept nogil:
@@ -38,8 +38,13 @@ cdef Py_ssize_t rows_in_tile(View x, Py_ssize_t width) noexcept nogil:
     # Columns are read in long runs; rows fill the first-level cache or feed a GEMM.
     cdef Py_ssize_t d = max(1, x.n_features)
     cdef Py_ssize_t rows = 512 if x.layout == COLUMN_MAJOR else 2048 // d
-    rows = max(rows, 16 if width == 1 else 32)
+    rows = max(rows - rows % 8, 8 if width == 1 else 32)
     return max(1, min(rows, (1 << 17) // d))
+
+
+cdef inline void prefetch_row(View x, Py_ssize_t row) noexcept nogil:
+    cdef Py_ssize_t length = x.n_features * (4 if x.single else 8)
+    prefetch_range(<const char*>x.values + row * length, min(length, 1024))
 
 
 cdef vectorised load(View x, Tile tile) noexcept nogil:
@@ -59,9 +64,9 @@ cdef vectorised load(View x, Tile tile) noexcept nogil:
 
 
 cdef vectorised square(View x, Tile tile) noexcept nogil:
-    """Square a dense tile. Sparse values are squared as they are read."""
+    """Square a copied tile. Values in place are squared as they are read."""
     cdef Py_ssize_t at
-    if x.layout != CSR:
+    if tile.dense:
         for at in range(tile.size * x.n_features):
             tile.dense[at] *= tile.dense[at]
 
@@ -91,27 +96,6 @@ cdef void dense_product(
         )
 
 
-cdef inline double sparse_dot(
-    View x, Py_ssize_t row, const double* vector, bint squared
-) noexcept nogil:
-    cdef Py_ssize_t at
-    cdef double value, total = 0
-    for at in range(x.indptr[row], x.indptr[row + 1]):
-        value = value_at(x, at)
-        total += (value * value if squared else value) * vector[column_at(x, at)]
-    return total
-
-
-cdef inline void sparse_add(
-    View x, Py_ssize_t row, double factor, double* out, bint squared
-) noexcept nogil:
-    cdef Py_ssize_t at
-    cdef double value
-    for at in range(x.indptr[row], x.indptr[row + 1]):
-        value = value_at(x, at)
-        out[column_at(x, at)] += (value * value if squared else value) * factor
-
-
 cdef vectorised sparse_product(
     View x, Tile tile, bint transposed, const double* right, Py_ssize_t width,
     double* out, bint squared,
@@ -130,6 +114,43 @@ cdef vectorised sparse_product(
                 target[k] += value * source[k]
 
 
+cdef void vector_product(
+    View x, const real* values, Tile tile, bint transposed, const double* vector,
+    double* out, bint squared,
+) noexcept nogil:
+    cdef Py_ssize_t size = tile.size, d = x.n_features
+    if x.layout == ROW_MAJOR:
+        values += tile.start * d
+        if transposed:
+            dense_sums(values, size, d, x.centre, vector, out, squared)
+        else:
+            dense_dots(values, size, d, x.centre, vector, out, squared)
+    elif x.wide:
+        sparse_vector_product(
+            values, <const int64_t*>x.indices, x.indptr + tile.start, size,
+            transposed, vector, out, squared,
+        )
+    else:
+        sparse_vector_product(
+            values, <const int32_t*>x.indices, x.indptr + tile.start, size,
+            transposed, vector, out, squared,
+        )
+
+
+cdef void product(
+    View x, Tile tile, bint transposed, const double* right, Py_ssize_t width,
+    double* out, bint squared,
+) noexcept nogil:
+    if tile.dense:
+        dense_product(x, tile, transposed, right, width, out)
+    elif width > 1:
+        sparse_product(x, tile, transposed, right, width, out, squared)
+    elif x.single:
+        vector_product(x, <const float*>x.values, tile, transposed, right, out, squared)
+    else:
+        vector_product(x, <const double*>x.values, tile, transposed, right, out, squared)
+
+
 cdef void project(
     View x, Tile tile, const double* coef, Py_ssize_t width, double* out, bint squared
 ) noexcept nogil:
@@ -139,16 +160,7 @@ cdef void project(
     for k in range(width):
         for i in range(tile.size):
             out[i * width + k] = intercept[k]
-    if x.layout != CSR:
-        dense_product(x, tile, False, coef, width, out)
-    elif width > 1:
-        sparse_product(x, tile, False, coef, width, out, squared)
-    elif squared:
-        for i in range(tile.size):
-            out[i] += sparse_dot(x, tile.start + i, coef, True)
-    else:
-        for i in range(tile.size):
-            out[i] += sparse_dot(x, tile.start + i, coef, False)
+    product(x, tile, False, coef, width, out, squared)
 
 
 cdef void accumulate(
@@ -163,13 +175,4 @@ cdef void accumulate(
         for i in range(tile.size):
             total += factors[i * width + k]
         out[x.n_features * width + k] += total
-    if x.layout != CSR:
-        dense_product(x, tile, True, factors, width, out)
-    elif width > 1:
-        sparse_product(x, tile, True, factors, width, out, squared)
-    elif squared:
-        for i in range(tile.size):
-            sparse_add(x, tile.start + i, factors[i], out, True)
-    else:
-        for i in range(tile.size):
-            sparse_add(x, tile.start + i, factors[i], out, False)
+    product(x, tile, True, factors, width, out, squared)

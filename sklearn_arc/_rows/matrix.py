@@ -48,7 +48,12 @@ class Matrix:
         return Matrix(shifted, self.threads, centre - offset)
 
     def take(self, rows: np.ndarray) -> Matrix:
-        chosen = self.X[rows] if self.is_sparse else np.ascontiguousarray(self.X[rows])
+        if self.is_sparse:
+            chosen = self.X[rows]
+        elif self.X.flags.c_contiguous:
+            chosen = self.X.take(rows, axis=0)  # Faster, but it would copy any other X.
+        else:
+            chosen = np.ascontiguousarray(self.X[rows])
         return Matrix(chosen, self.threads, self.centre)
 
     def drawn_in(self, factors: np.ndarray, towards: np.ndarray) -> Matrix:
@@ -105,7 +110,7 @@ class Matrix:
             self.kernels.row_norms(*block, directions, weights, linear, norms)
             # Only a row of no weight can overflow, and rounding can go below zero.
             part = norms[block[0] : block[1]]
-            np.fmin(np.abs(part), 1e100, out=part)
+            np.fmin(np.abs(part, out=part), 1e100, out=part)
 
         self.threads.map(fill, self.blocks(max(1, directions.shape[1])))
         return norms
@@ -142,7 +147,9 @@ class Matrix:
                 lambda part: self._dense_gram(*part, scale, dtype), parts
             )
         gram = self.threads.sum(lambda part: self.kernels.sparse_gram(*part), parts)
-        self.unfold(self.unfold(gram).T)
+        centre = np.append(self.centre, 0.0)
+        pair = np.array([centre, gram[-1] - 0.5 * gram[-1, -1] * centre])
+        gram -= pair.T @ pair[::-1]
         gram *= scale
         gram *= scale[:, None]
         return gram

@@ -21,7 +21,7 @@ from threadpoolctl import ThreadpoolController
 Block = TypeVar("Block")
 
 # In entries of a dense X read once. Waking a thread costs about as much as the first.
-_LEAST_SHARED_WORK = 250_000
+_LEAST_SHARED_WORK = 1_000_000
 _BLOCK_WORK = 2_000_000
 
 

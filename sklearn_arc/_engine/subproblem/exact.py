@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from functools import cached_property
 
 import numpy as np
 
@@ -16,15 +17,20 @@ MAX_UNKNOWNS = 10_000
 
 class Exact(CubicModel):
     def _prepare(self) -> None:
-        self._eigenvalues, self._eigenvectors = np.linalg.eigh(self.hessian.to_array())
-        self._rotated_gradient = self.gradient @ self._eigenvectors
+        self._matrix = self.hessian.to_array()
+
+    @cached_property
+    def _eigenpairs(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.linalg.eigh(self._matrix)
 
     def minimise(self, sigma: float) -> Step:
-        step = minimise_diagonal(self._eigenvalues, self._rotated_gradient, sigma)
-        return step._replace(vector=self._eigenvectors @ step.vector)
+        values, vectors = self._eigenpairs
+        step = minimise_diagonal(values, self.gradient @ vectors, sigma)
+        return step._replace(vector=vectors @ step.vector)
 
     def _lowest_eigenpair(self, hessian_tol: float) -> tuple[float, np.ndarray]:
-        return float(self._eigenvalues[0]), self._eigenvectors[:, 0]
+        values, vectors = self._eigenpairs
+        return float(values[0]), vectors[:, 0]
 
 
 def minimise_diagonal(

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..problem import Operator
+from .cholesky import minimise_definite
 from .exact import minimise_diagonal
 from .model import CubicModel, Step
 from .subspace import MAX_PRODUCTS, Subspace
@@ -20,25 +23,39 @@ class Lanczos(CubicModel):
 
     def minimise(self, sigma: float) -> Step:
         subspace = self._subspace
-        if subspace.size == 0:  # These make it as good as the Cauchy and eigen-steps.
-            subspace.add(self.gradient)
-            if self.eigenvector is not None:
+        if subspace.size == 0:
+            # The shift is σ‖s‖, and a step in good coordinates is about 1 long.
+            self._inverse = self.hessian.approximate_inverse(sigma)
+            subspace.add(self._steer(self.gradient))
+            if self.eigenvector is not None:  # To be as good as the eigen-step.
                 subspace.add(self.eigenvector)
         if subspace.size == 0:
             return Step(0 * self.gradient, 0.0, 0.0)
+        shift = 0.0
         for _ in range(MAX_PRODUCTS):
-            values, vectors = subspace.eigendecomposition()
-            gradient = (subspace.basis @ self.gradient) @ vectors
-            reduced = minimise_diagonal(values, gradient, sigma)
-            weights, shift = vectors @ reduced.vector, sigma * reduced.norm
+            reduced = self._minimise_in_subspace(sigma, shift)
+            weights, shift = reduced.vector, sigma * reduced.norm
             step = weights @ subspace.basis
             residual = weights @ subspace.images
             residual += self.gradient
             residual += shift * step
             if self._is_solved(residual, reduced.norm):
                 break
-            self._inverse = self._inverse or self.hessian.approximate_inverse(shift)
-            direction = self._inverse(residual) if self._inverse else residual
-            if not subspace.advance(weights, direction):
+            if not subspace.advance(weights, self._steer(residual)):
                 break
         return reduced._replace(vector=step)
+
+    def _minimise_in_subspace(self, sigma: float, shift: float) -> Step:
+        matrix = self._subspace.projected
+        gradient = self._subspace.basis @ self.gradient
+        # The shortcut is inexact, so it could lose to the Cauchy step or eigen-step.
+        if self._inverse is not None and self.eigenvector is None:
+            step = minimise_definite(matrix, gradient, sigma, self._tolerance, shift)
+            if step is not None:
+                return step
+        values, vectors = np.linalg.eigh(matrix)
+        step = minimise_diagonal(values, gradient @ vectors, sigma)
+        return step._replace(vector=vectors @ step.vector)
+
+    def _steer(self, residual: np.ndarray) -> np.ndarray:
+        return residual if self._inverse is None else self._inverse(residual)

@@ -74,5 +74,8 @@ class CubicModel(ABC):
             return True
         if self._stationary and self.has_negative_curvature:
             return True  # The rules would ask for no error at all as g vanishes.
+        return norm(model_gradient) <= self._tolerance(step_norm)
+
+    def _tolerance(self, step_norm: float) -> float:
         limit = self._theta * self._inner_stop(step_norm, self.gradient_norm)
-        return norm(model_gradient) <= max(limit, 1e-14 * self.gradient_norm)
+        return max(limit, 1e-14 * self.gradient_norm)

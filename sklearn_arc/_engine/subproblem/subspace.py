@@ -37,8 +37,9 @@ class Subspace:
         """B times each vector of the basis."""
         return self._images[: self.size]
 
-    def eigendecomposition(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.linalg.eigh(self._projected[: self.size, : self.size])
+    @property
+    def projected(self) -> np.ndarray:
+        return self._projected[: self.size, : self.size]
 
     def add(self, direction: np.ndarray) -> bool:
         """Extend the basis by a direction, and say whether it was a new one."""
@@ -81,7 +82,7 @@ def lowest_eigenpair(
     # A random start has about 1/√n of every eigenvector. The gradient may have none.
     subspace.add(np.random.default_rng(0).standard_normal(n_unknowns))
     for _ in range(MAX_PRODUCTS):
-        values, vectors = subspace.eigendecomposition()
+        values, vectors = np.linalg.eigh(subspace.projected)
         value, weights = float(values[0]), vectors[:, 0]
         vector = weights @ subspace.basis
         residual = weights @ subspace.images - value * vector

@@ -1,0 +1,60 @@
+"""A shortcut to the exact solver's step where B is positive definite."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..problem import norm
+from .exact import Exact
+from .model import Step
+
+
+class Cholesky(Exact):
+    """Tries a few factorisations before the far dearer eigendecomposition."""
+
+    def minimise(self, sigma: float) -> Step:
+        step = None
+        if self.eigenvector is None:
+            step = minimise_definite(
+                self._matrix, self.gradient, sigma, self._tolerance
+            )
+        return step or super().minimise(sigma)
+
+
+def minimise_definite(
+    matrix: np.ndarray,
+    gradient: np.ndarray,
+    sigma: float,
+    tolerance: Callable[[float], float],
+    shift: float = 0.0,
+) -> Step | None:
+    """Solve (B + μI) s = −g for μ = σ‖s‖, or return None if that is not easy.
+
+    ``tolerance`` bounds ‖∇m(s)‖, given ‖s‖. ``shift`` is a first guess at μ.
+    """
+    if shift == 0:  # Start below the root, by ‖s‖ ≥ ‖g‖ / (‖B‖ + μ).
+        bound, force = norm(matrix.ravel()), sigma * norm(gradient)
+        shift = 2 * force / (bound + math.hypot(bound, 2 * math.sqrt(force)) + 1e-300)
+    for _ in range(6):
+        shifted = matrix.copy()
+        shifted.flat[:: len(matrix) + 1] += shift
+        factor, step, failed = lapack.dposv(
+            shifted.T, -gradient, lower=True, overwrite_a=True
+        )
+        if failed or not 0 < (length := norm(step)) < 1e100:
+            break
+        error = sigma * length - shift  # ∇m(s) is s times this.
+        if abs(error) <= min(0.2 * shift, 0.1 * tolerance(length) / length):
+            decrease = shift * length * length - float(step.dot(gradient))
+            return Step(step, length, decrease / 2)
+        # Take 1/‖s‖ to be linear in μ, and solve for where it meets σ/μ.
+        slope = (norm(lapack.dtrtrs(factor, step, lower=True)[0]) / length) ** 2
+        middle = 1 + slope * shift
+        shift += (
+            2 * error / (middle + math.sqrt(abs(middle * middle + 4 * slope * error)))
+        )
+    return None
