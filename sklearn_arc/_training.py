@@ -70,7 +70,7 @@ class Trainer:
     def fit(
         self, C: float, start: np.ndarray | None = None, observe: Observer | None = None
     ) -> Solution:
-        """Minimise F from ``start``, laid out like ``Solution.coef``, if it is given."""
+        """Minimise F from ``start``, laid out like ``Solution.coef``, if given."""
         problem = self._problem(C)
         point = None if start is None else self._warm_start(problem, start)
         point = point or problem.evaluate(self._cold_start(problem))
@@ -98,8 +98,8 @@ class Trainer:
         rows, settings = self._columns.rows, self._settings
         if np.inf == C and self._columns.faint.any():
             raise ValueError(
-                f"Column {self._columns.faint.argmax()} of X holds values so small that "
-                "their squares underflow. Rescale that column, or use a finite C."
+                f"Column {self._columns.faint.argmax()} of X holds values so small "
+                "that their squares underflow. Rescale that column, or use a finite C."
             )
         penalty = min(1 / self._n_classes / C / self._total_weight, 1e200)
         penalties = np.full(rows.n_features + 1, penalty)

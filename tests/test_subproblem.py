@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 from sklearn_arc._engine.problem import Hessian
-from sklearn_arc._engine.subproblem import SOLVERS
+from sklearn_arc._engine.subproblem import SOLVERS, Lanczos
+from sklearn_arc._engine.subproblem.cholesky import Cholesky
 
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 each_solver = pytest.mark.parametrize("solver", SOLVERS)
@@ -183,3 +184,31 @@ def test_a_rule_that_cannot_be_met_still_ends_with_a_decrease(solver):
     g, B = np.ones(8), np.diag(np.geomspace(1e-12, 1e12, 8))
     step = SOLVERS[solver](g, Dense(B), theta=1e-300).minimise(1e-3)
     assert value(g, B, 1e-3, step.vector) < 0
+
+
+class Steering(Dense):
+    """Offers the inverse of a rough, positive definite copy of itself."""
+
+    def approximate_inverse(self, shift):
+        diagonal = np.abs(self.matrix).sum(axis=1) + shift
+        return lambda vector: vector / diagonal
+
+
+@pytest.mark.parametrize(("solver", "form"), [(Cholesky, Dense), (Lanczos, Steering)])
+@quick
+@given(easy, sigmas, st.sampled_from([0.5, 1e-3, 1e-9]))
+def test_the_shortcuts_meet_the_papers_conditions(solver, form, model, sigma, theta):
+    g, B = model
+    step = solver(g, form(B), theta=theta).minimise(sigma)
+    s = step.vector
+    assert value(g, B, sigma, s) < 0
+    assert norm(g + B @ s + sigma * norm(s) * s) <= 1.001 * theta * norm(g)
+    assert step.predicted_decrease == pytest.approx(-value(g, B, 0, s))
+
+
+@quick
+@given(easy | indefinite, sigmas)
+def test_the_cholesky_shortcut_finds_the_global_minimum(model, sigma):
+    g, B = model
+    s = Cholesky(g, Dense(B), theta=1e-9).minimise(sigma).vector
+    assert value(g, B, sigma, s) == pytest.approx(least_value(g, B, sigma), rel=1e-5)

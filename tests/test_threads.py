@@ -24,6 +24,7 @@ def four_cores(monkeypatch):
     """Allow four threads, whatever this machine and its environment allow."""
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr(threads, "_cores", lambda: 4)
+    monkeypatch.setattr(threads, "_LEAST_SHARED_WORK", 250_000)  # Share smaller data.
     with threadpool_limits(4):
         yield
 

@@ -24,7 +24,7 @@ class LossPoint(NamedTuple):
 
 @dataclass
 class SigmoidProblem(Problem[LossPoint]):
-    """F = loss + ½ Σ penalties · coef². Its cost is in effective gradient evaluations."""
+    """F = loss + ½ Σ penalties · coef². Its cost is the paper's EGE."""
 
     rows: Rows
     coordinates: Coordinates

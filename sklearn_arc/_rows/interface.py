@@ -39,7 +39,7 @@ class Curvature(ABC):
 
     @abstractmethod
     def class_blocks(self, scale: np.ndarray, dtype: Any, size: int) -> np.ndarray:
-        """Return a semidefinite stand-in for each margin's block, from ``size`` rows."""
+        """Return a semidefinite stand-in for each class's block, from ``size`` rows."""
 
     @abstractmethod
     def diagonal(self) -> np.ndarray:

@@ -63,7 +63,7 @@ def _two_class_derivatives(
 
 
 def curvature_bounds(margins: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Bound the norm of each row's Hessian, and of its stand-in, by Σ|q_k|‖e_k − p‖²."""
+    """Bound the norm of each row's Hessian, or its stand-in, by Σ|q_k|‖e_k − p‖²."""
     *_, signed, p = derivatives(margins, labels)
     diagonal = np.maximum(-signed, derivatives(margins, labels, convex=True).diagonal)
     distances = 1 - 2 * p + np.einsum("ik,ik->i", p, p)[:, None]
