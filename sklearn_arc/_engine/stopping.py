@@ -61,8 +61,10 @@ class RelativeStopping(Stopping):
 
     def _has_stalled(self, value: float, steps: Sequence[Progress]) -> bool:
         last, tail = steps[-1], steps[-self.tail_length :]
+        if len(steps) == 1:  # With no trend to go by, ask for a far smaller gain.
+            return not last.held_back and last.decrease <= self.ftol * value / 10
         # Gains that still grow are the way off a plateau, however small they are.
-        if len(steps) < 2 or last.decrease > steps[-2].decrease:
+        if last.decrease > steps[-2].decrease:
             return False
         if not last.held_back and last.decrease <= self.ftol * value:
             return True

@@ -65,9 +65,11 @@ class SampledHessian(Hessian):
     def approximate_inverse(self, shift: float) -> Operator | None:
         if not self._problem.precondition:
             return None
-        if not self._coordinates.is_whitened:
-            return self._diagonal_inverse(shift)
         size, width = self._shape
+        if not self._coordinates.is_whitened:
+            # One margin's diagonal over all rows costs more passes than it saves.
+            pays = width > 1 or self._sample_size < self._problem.rows.n_rows
+            return self._diagonal_inverse(shift) if pays else None
         if width == 1 or width * size * size > _MOST_CLASS_BLOCK_ENTRIES:
             return None
         rows = max(_LEAST_CLASS_BLOCK_ROWS, _CLASS_BLOCK_ROWS_A_COLUMN * size)

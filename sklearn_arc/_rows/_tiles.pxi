@@ -127,12 +127,12 @@ cdef void vector_product(
             dense_dots(values, size, d, x.centre, vector, out, squared)
     elif x.wide:
         sparse_vector_product(
-            values, <const int64_t*>x.indices, x.indptr + tile.start, size,
+            values, <const int64_t*>x.indices, x.indptr + tile.start, size, d,
             transposed, vector, out, squared,
         )
     else:
         sparse_vector_product(
-            values, <const int32_t*>x.indices, x.indptr + tile.start, size,
+            values, <const int32_t*>x.indices, x.indptr + tile.start, size, d,
             transposed, vector, out, squared,
         )
 

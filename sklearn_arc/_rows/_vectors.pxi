@@ -80,10 +80,13 @@ cdef vectorised dense_sums(
 
 cdef scalar sparse_vector_product(
     const real* values, const index* columns, const int64_t* starts, Py_ssize_t size,
-    bint transposed, const double* vector, double* out, bint squared,
+    Py_ssize_t d, bint transposed, const double* vector, double* out, bint squared,
 ) noexcept nogil:
     cdef Py_ssize_t i, at
     cdef double total
+    if d > 1 << 17:  # The vector outgrows the near caches: ask for all of it at once.
+        for at in range(starts[0], starts[size]):
+            prefetch((<const double*>out if transposed else vector) + columns[at])
     if transposed:
         for i in range(size):
             total = vector[i]

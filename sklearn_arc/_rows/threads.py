@@ -27,7 +27,7 @@ _BLOCK_WORK = 2_000_000
 
 def split(n_rows: int, work: float, result_size: int = 1) -> list[tuple[int, int]]:
     """Cut rows into a power of two of blocks, each worth more than its result."""
-    most = min(n_rows, work / (8 * result_size))
+    most = min(n_rows, work / (4 * result_size))
     count = 2 if work >= _LEAST_SHARED_WORK and most >= 2 else 1
     while work > count * _BLOCK_WORK and 2 * count <= most:
         count *= 2
