@@ -140,7 +140,7 @@ class Matrix:
         self, rows: np.ndarray, weights: np.ndarray, scale: np.ndarray, dtype: Any
     ) -> np.ndarray:
         """Return Σ weight · a aᵀ over some rows a, their columns times ``scale``."""
-        blocks = split(len(rows), len(rows) * self.gram_cost(), 8 * len(scale) ** 2)
+        blocks = split(len(rows), len(rows) * self.gram_cost(), len(scale) ** 2)
         parts = [(rows[start:stop], weights[start:stop]) for start, stop in blocks]
         if self._dense_gram_cost() <= self._sparse_gram_cost():
             return self.threads.sum(

@@ -27,8 +27,9 @@ _BLOCK_WORK = 2_000_000
 
 def split(n_rows: int, work: float, result_size: int = 1) -> list[tuple[int, int]]:
     """Cut rows into a power of two of blocks, each worth more than its result."""
-    most = min(n_rows, work / (4 * result_size))
-    count = 2 if work >= _LEAST_SHARED_WORK and most >= 2 else 1
+    is_shared = n_rows >= 2 and work >= max(_LEAST_SHARED_WORK, 8 * result_size)
+    # Each block fills a result of its own, so more than two must be cheap to add up.
+    count, most = 1 + is_shared, min(n_rows, work / (32 * result_size))
     while work > count * _BLOCK_WORK and 2 * count <= most:
         count *= 2
     return list(pairwise(n_rows * i // count for i in range(count + 1)))
