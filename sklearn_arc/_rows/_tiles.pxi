@@ -104,8 +104,12 @@ cdef vectorised sparse_product(
     cdef double value
     cdef const double* source
     cdef double* target
+    cdef const double* by_column = <const double*>out if transposed else right
+    cdef Py_ssize_t last = x.indptr[tile.start + tile.size] - 1
     for i in range(tile.size):
         for at in range(x.indptr[tile.start + i], x.indptr[tile.start + i + 1]):
+            column = column_at(x, min(at + 16, last))  # Columns come in no useful order.
+            prefetch_range(by_column + width * column, width * sizeof(double))
             value, column = value_at(x, at), column_at(x, at)
             value = value * value if squared else value
             source = right + width * (i if transposed else column)
