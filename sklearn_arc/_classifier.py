@@ -39,7 +39,8 @@ default="dynamic"
         Multiplies the sample weights of each class. ``"balanced"`` gives every class
         the same total weight.
     warm_start : bool, default=False
-        Whether a refit starts from the fitted coefficients.
+        Whether a refit starts from the fitted coefficients. By default, ones that fit
+        the new data worse than zeros are dropped.
     tol : float, default=1e-4
         The tolerance on the gradient's 2-norm, in the coordinates in which steps are
         taken. With ``precondition`` it means the same on all data.
