@@ -11,8 +11,7 @@ from ._displays import (
 )
 from ._minimize import hessian_sample_size, minimize_arc
 from ._show_versions import show_versions
-
-__version__ = "0.1.0"
+from ._version import __version__
 
 __all__ = [
     "ARCSigmoidClassifier",

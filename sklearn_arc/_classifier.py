@@ -6,10 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ._base import warn_if_unsound
-from ._data import TrainingData
-from ._fitting import FittingClassifier
-from ._settings import PAPER_PARAMETERS, Settings, check_flag, check_inverse_penalty
+from ._estimator.advice import warn_if_unsound
+from ._estimator.data import TrainingData
+from ._estimator.fitting import FittingClassifier
+from ._estimator.parameters import (
+    PAPER_PARAMETERS,
+    check_flag,
+    check_inverse_penalty,
+    read_settings,
+)
 
 
 class ARCSigmoidClassifier(FittingClassifier):
@@ -82,6 +87,7 @@ default="auto"
         Seeds the sampling.
     verbose : int, default=0
         1 prints a line an iteration, and a last one that says why the fit stopped.
+        2 first prints the plan: what was chosen from the shape of the data.
 
     Attributes
     ----------
@@ -229,7 +235,7 @@ default="auto"
         self : ARCSigmoidClassifier
             The fitted estimator.
         """
-        settings, C = Settings.of(self), check_inverse_penalty(self.C)
+        settings, C = read_settings(self), check_inverse_penalty(self.C)
         validation = X_val, y_val, sample_weight_val
         solution = self._fit_at(C, settings, (X, y, sample_weight), validation)
         warn_if_unsound(solution)

@@ -2,27 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
-from numbers import Integral
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
-from joblib import Parallel, delayed
-from scipy.stats import rankdata
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import check_cv
-
-from . import _inputs
-from ._base import warn_if_unsound
 from ._classifier import ARCSigmoidClassifier
-from ._dask import is_dask
-from ._data import training_data
-from ._docstrings import borrows_from
-from ._fitting import FittingClassifier
-from ._path import Labelled, PathSearch, read_scoring
-from ._progress import print_search
-from ._rows.threads import Threads
-from ._settings import Settings
+from ._estimator.advice import warn_if_unsound
+from ._estimator.docstrings import borrows_from
+from ._estimator.fitting import FittingClassifier
+from ._estimator.parameters import read_settings
+from ._estimator.progress import print_search
+from ._estimator.search import labelled, read_grid, search_for_c
 
 _SEARCH_PARAMETERS = ("Cs", "cv", "scoring", "n_jobs")
 
@@ -155,9 +143,9 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         self : ARCSigmoidClassifierCV
             The fitted estimator.
         """
-        settings, Cs = Settings.of(self), _read_grid(self.Cs)
-        everything = self._labelled(X, y, sample_weight)
-        results = self._search(settings, Cs, everything, groups)
+        settings, Cs = read_settings(self), read_grid(self.Cs)
+        everything = labelled(self, X, y, sample_weight)
+        results = search_for_c(self, self._plain(), settings, Cs, everything, groups)
         best = int(results["rank_test_score"].argmin())
         if self.verbose:
             print_search(results, best)
@@ -169,99 +157,8 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         warn_if_unsound(solution)
         return self
 
-    def _labelled(self, X: Any, y: Any, weights: Any) -> Labelled:
-        if any(map(is_dask, (X, y, weights))):
-            raise TypeError(
-                "ARCSigmoidClassifierCV does not take Dask collections. Choose C on a "
-                "sample that fits in memory, or fit ARCSigmoidClassifier for each C "
-                "with X_val and y_val."
-            )
-        X = _inputs.check_matrix(X, self)
-        y = _inputs.check_target(y, X.shape[0])
-        return Labelled(X, y, _inputs.check_weights(weights, len(y), "sample_weight"))
-
-    def _search(
-        self, settings: Settings, Cs: np.ndarray, everything: Labelled, groups: Any
-    ) -> dict[str, Any]:
+    def _plain(self) -> ARCSigmoidClassifier:
         parameters = self.get_params(deep=False).items()
-        model = ARCSigmoidClassifier(
+        return ARCSigmoidClassifier(
             **{name: v for name, v in parameters if name not in _SEARCH_PARAMETERS}
         )
-        scorer = read_scoring(self.scoring, model, everything.weights is not None)
-        with Threads() as threads:
-            data = training_data(self, *everything, threads)
-            data.rows.moments()  # Refuses NaN and infinity, whichever fold holds them.
-        # Folds make their own rows, and these could not be sent to another process.
-        data = data._replace(rows=cast(Any, None))
-        search = PathSearch(model, settings, Cs, everything, data, scorer)
-        splitter = check_cv(self.cv, everything.y, classifier=True)
-        folds = splitter.split(everything.X, everything.y, groups)
-        paths = Parallel(self.n_jobs, prefer="threads")(
-            delayed(search.run)(train, test) for train, test in folds
-        )
-        if not paths:
-            raise ValueError("cv gave no folds. A generator of folds serves one fit.")
-        scores, fit_times, score_times, converged = np.moveaxis(np.array(paths), 2, 0)
-        _warn_of_unconverged(Cs, converged == 1)
-        return _tabulate(Cs, scores, fit_times, score_times)
-
-
-def _read_grid(Cs: Any) -> np.ndarray:
-    if isinstance(Cs, Integral) and not isinstance(Cs, bool) and int(Cs) >= 1:
-        return np.logspace(-4, 4, int(Cs))
-    grid = np.asarray(Cs)
-    if grid.ndim == 1 and grid.size and grid.dtype.kind in "iuf" and (grid > 0).all():
-        return grid.astype(float)
-    raise ValueError(
-        f"Cs must be a count of at least 1, or a list of positive numbers; got {Cs!r}."
-    )
-
-
-def _warn_of_unconverged(Cs: np.ndarray, converged: np.ndarray) -> None:
-    if not converged.all():
-        values = ", ".join(f"{C:.3g}" for C in Cs[~converged.all(axis=0)])
-        warnings.warn(
-            f"ARC did not converge in some folds at C = {values}. Raise max_iter or "
-            "tol, or leave those values out of Cs.",
-            ConvergenceWarning,
-            stacklevel=4,
-        )
-
-
-def _tabulate(
-    Cs: np.ndarray, scores: np.ndarray, fit_times: np.ndarray, score_times: np.ndarray
-) -> dict[str, Any]:
-    """Return ``cv_results_``, from arrays with a row a fold and a column a C."""
-    results: dict[str, Any] = {
-        "param_C": Cs.copy(),
-        "params": [{"C": C} for C in Cs.tolist()],
-        **{f"split{i}_test_score": row.copy() for i, row in enumerate(scores)},
-    }
-    measures = {
-        "test_score": _scored_folds(scores),
-        "fit_time": fit_times,
-        "score_time": score_times,
-    }
-    for name, values in measures.items():
-        results[f"mean_{name}"] = values.mean(axis=0)
-        results[f"std_{name}"] = values.std(axis=0)
-    means = results["mean_test_score"]
-    ranks = rankdata(np.where(np.isnan(means), np.inf, -means), method="min")
-    return {**results, "rank_test_score": ranks.astype(np.int32)}
-
-
-def _scored_folds(scores: np.ndarray) -> np.ndarray:
-    scored = scores[~np.isnan(scores).all(axis=1)]
-    advice = "Use stratified folds, fewer folds, or the default scoring."
-    if not len(scored) or np.isnan(scored).any(axis=0).all():
-        raise ValueError(
-            f"scoring gave no value of C a score. The folds may lack a class. {advice}"
-        )
-    if len(scored) < len(scores):
-        warnings.warn(
-            f"scoring gave no score on {len(scores) - len(scored)} of {len(scores)} "
-            f"folds, which may lack a class. C is chosen by the others. {advice}",
-            UserWarning,
-            stacklevel=5,
-        )
-    return scored

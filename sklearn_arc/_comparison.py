@@ -14,10 +14,10 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import indexable
 from sklearn.utils.parallel import Parallel, delayed
 
-from ._base import BaseARCClassifier
 from ._classifier import ARCSigmoidClassifier
 from ._engine.strategies import STRATEGIES
-from ._settings import Settings
+from ._estimator.base import BaseARCClassifier
+from ._estimator.parameters import read_settings
 
 
 def compare_strategies(
@@ -144,7 +144,7 @@ def _configured(estimator: Any, label: str, parameters: Any) -> Any:
         candidate = clone(estimator).set_params(**prefixed)
         final_step(candidate).set_params(**own)
         # On a clone, because reading the settings draws from a RandomState.
-        Settings.of(clone(final_step(candidate)))
+        read_settings(clone(final_step(candidate)))
     except ValueError as error:
         raise ValueError(f"In strategy {label!r}: {error}") from error
     return candidate

@@ -7,8 +7,9 @@ from importlib import metadata
 
 from threadpoolctl import threadpool_info
 
-from ._rows import kernels, twins
-from ._rows.threads import Threads
+from ._kernels import loader, twins
+from ._kernels.threads import Threads
+from ._version import __version__
 
 _PACKAGES = (
     "scikit-learn",
@@ -30,12 +31,10 @@ def show_versions() -> None:
     >>> sklearn_arc.show_versions()  # doctest: +ELLIPSIS
     sklearn_arc: ...
     """
-    from . import __version__
-
     with Threads() as threads:
         facts = {
             "sklearn_arc": __version__,
-            "kernels": "numpy" if kernels.active is twins else "compiled",
+            "kernels": "numpy" if loader.active is twins else "compiled",
             "threads": str(threads.count),
             "python": f"{platform.python_version()} on {platform.platform()}",
         }

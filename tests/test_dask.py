@@ -13,10 +13,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.exceptions import NotFittedError
-
-from sklearn_arc import ARCSigmoidClassifier
 from sklearn_arc._data import training_data
 from sklearn_arc._rows.threads import Threads
+
+from sklearn_arc import ARCSigmoidClassifier
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")

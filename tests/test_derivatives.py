@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn_arc._rows.loss import curvature_bounds, derivatives
+from sklearn_arc._rows.threads import Threads
 from support import row_losses
 
 from sklearn_arc._rows.local import LocalRows
-from sklearn_arc._rows.loss import curvature_bounds, derivatives
 from sklearn_arc._rows.matrix import Matrix
-from sklearn_arc._rows.threads import Threads
 
 seeds = st.integers(0, 2**32 - 1)
 class_counts = st.integers(2, 5)

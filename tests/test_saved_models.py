@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 import sklearn.base
 from numpy.testing import assert_allclose, assert_equal
+from sklearn_arc._persistence import FORMAT_VERSION
 from support import make_data
 
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
-from sklearn_arc._persistence import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent / "saved_models"
 SAVED = [

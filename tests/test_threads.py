@@ -11,12 +11,12 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.model_selection import GridSearchCV
+from sklearn_arc._rows.threads import Threads
 from support import STRATEGIES, make_data
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_arc import ARCSigmoidClassifier, show_versions
 from sklearn_arc._rows import kernels, threads, twins
-from sklearn_arc._rows.threads import Threads
 
 
 @pytest.fixture

@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .. import _inputs
+from .._inputs.labels import check_target, encode_labels
+from .._inputs.matrices import as_contiguous, check_matrix
+from .._inputs.weights import check_weights, class_totals
+from .._kernels.losses import Loss
+from .._kernels.threads import Threads
 from .._rows.local import LocalRows
 from .._rows.matrix import Matrix
-from .._rows.threads import Threads
 
 
 def read_matrix(blocks: list[Any], n_features: int | None = None) -> Any:
@@ -20,7 +23,7 @@ def read_matrix(blocks: list[Any], n_features: int | None = None) -> Any:
     blocks = [
         b.to_scipy_sparse() if hasattr(b, "to_scipy_sparse") else b for b in blocks
     ]
-    parts = [_inputs.check_matrix(b, None) for b in blocks if b.shape[1]]
+    parts = [check_matrix(b, None) for b in blocks if b.shape[1]]
     if not parts:
         raise ValueError("X has no columns. At least one feature is required.")
     if len(parts) == 1:
@@ -51,10 +54,10 @@ class Survey(NamedTuple):
 
 
 def survey(suffix: str, blocks: list[Any], y: Any, weights: Any = None) -> Survey:
-    matrix = Matrix(_inputs.as_contiguous(read_matrix(blocks)), Threads(1))
-    y = _inputs.check_target(y, matrix.n_rows, f"y{suffix}")
-    classes, labels = _inputs.encode_labels(y)
-    weights = _inputs.check_weights(weights, matrix.n_rows, f"sample_weight{suffix}")
+    matrix = Matrix(as_contiguous(read_matrix(blocks)), Threads(1))
+    y = check_target(y, matrix.n_rows, f"y{suffix}")
+    classes, labels = encode_labels(y)
+    weights = check_weights(weights, matrix.n_rows, f"sample_weight{suffix}")
     least = np.full(len(classes), 1.0 if weights is None else np.inf)
     if weights is not None:
         np.minimum.at(least, labels, np.where(weights > 0, weights, np.inf))
@@ -65,7 +68,7 @@ def survey(suffix: str, blocks: list[Any], y: Any, weights: Any = None) -> Surve
         matrix.gram_cost(),
         matrix.X.dtype,
         classes,
-        _inputs.class_totals(labels, weights, len(classes)),
+        class_totals(labels, weights, len(classes)),
         least,
     )
 
@@ -79,11 +82,12 @@ class Reader:
     #: Each class's weight, over the sum of all row weights.
     factors: np.ndarray
     class_shares: np.ndarray
+    loss: Loss
 
     def __call__(
         self, threads: Threads, blocks: list[Any], y: Any, weights: Any = None
     ) -> LocalRows:
-        X = _inputs.as_contiguous(read_matrix(blocks, self.n_features))
+        X = as_contiguous(read_matrix(blocks, self.n_features))
         labels = self._places(y)
         # The kernels trust their arguments, and a lazy chunk is computed anew.
         if len(labels) != X.shape[0]:
@@ -91,7 +95,9 @@ class Reader:
         shares = self.factors.take(labels)
         if weights is not None:
             shares *= np.asarray(weights, dtype=float)
-        return LocalRows(Matrix(X, threads), labels, shares, self.class_shares)
+        return LocalRows(
+            Matrix(X, threads), labels, shares, self.class_shares, self.loss
+        )
 
     def _places(self, y: Any) -> np.ndarray:
         if hasattr(y, "factorize"):  # Hashing strings is faster than searching them.

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
+from dask.base import is_dask_collection
 
-from .. import _inputs
-from .._rows.dask.graph import Graph
-from . import is_dask
+from .._inputs.labels import check_target
+from .._inputs.weights import check_weights
+from .graph import Graph
 
 
 class Blocks(NamedTuple):
@@ -81,7 +82,9 @@ def matching_chunks(
     given = {"X": X, f"y{suffix}": y}
     if weights is not None:
         given[f"sample_weight{suffix}"] = weights
-    lazy = {name: _blocks(v, name) for name, v in given.items() if is_dask(v)}
+    lazy = {
+        name: _blocks(v, name) for name, v in given.items() if is_dask_collection(v)
+    }
     graph = Graph({k: v for blocks in lazy.values() for k, v in blocks.nodes.items()})
     graph.send_arrays_once(cleanup)
     _measure(graph, list(lazy.values()))
@@ -131,7 +134,7 @@ def _edges(blocks: Blocks) -> list[int]:
 def _cut(
     graph: Graph, vector: Any, spans: list[tuple[int, int]], name: str
 ) -> list[Any]:
-    check = _inputs.check_target if name.startswith("y") else _inputs.check_weights
+    check = check_target if name.startswith("y") else check_weights
     checked: Any = check(vector, spans[-1][1], name)
     return graph.add("given", [checked[start:stop] for start, stop in spans])
 

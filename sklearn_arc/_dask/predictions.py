@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -12,12 +11,11 @@ import dask.array as da
 import numpy as np
 from sklearn.metrics import accuracy_score
 
-from .. import _inputs
+from .._inputs.labels import check_target
+from .._inputs.storage import Predictor
+from .._inputs.weights import check_weights
 from .blocks import read_matrix
 from .collections import blocks_of, matching_chunks
-
-#: From checked rows in memory to one result for each.
-Predictor = Callable[[Any], np.ndarray]
 
 
 def predict_lazily(predictor: Predictor, X: Any, n_features: int) -> da.Array:
@@ -69,8 +67,8 @@ def _tally(
 ) -> np.ndarray:
     """Return the weight of the rows that are predicted rightly, and that of all."""
     predicted = predictor(read_matrix(blocks, n_features))
-    y = _inputs.check_target(y, len(predicted))
-    weights = _inputs.check_weights(weights, len(y), "sample_weight")
+    y = check_target(y, len(predicted))
+    weights = check_weights(weights, len(y), "sample_weight")
     total = len(y) if weights is None else weights.sum()
     if not total:
         return np.zeros(2)

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._rows.dask.rows import DaskRows
-from .._rows.dask.tasks import Recipe
-from .._rows.threads import Threads
+from .._inputs.source import Source
+from .._kernels.losses import Loss
+from .._kernels.threads import Threads
 from .blocks import Reader, survey
 from .collections import matching_chunks
+from .rounds import Rounds
+from .rows import DaskRows
+from .tasks import Recipe
 
 
-class DaskSource:
+class DaskSource(Source):
     def __init__(
         self, X: Any, y: Any, weights: Any, threads: Threads, suffix: str = ""
     ) -> None:
@@ -28,21 +31,23 @@ class DaskSource:
     def totals(self, classes: np.ndarray) -> np.ndarray:
         return self._table("totals", classes, 0.0).sum(axis=0)
 
-    def rows(self, classes: np.ndarray, factors: np.ndarray) -> DaskRows:
+    def rows(self, classes: np.ndarray, factors: np.ndarray, loss: Loss) -> DaskRows:
         surveys = self._surveys
         lengths = np.array([chunk.n_rows for chunk in surveys])
         shares = self._table("totals", classes, 0.0) * factors
         least = self._table("least_weights", classes, np.inf).min(axis=0)
-        reader = Reader(surveys[0].n_features, classes, factors, shares.sum(axis=0))
+        reader = Reader(
+            surveys[0].n_features, classes, factors, shares.sum(axis=0), loss
+        )
+        n_stored = sum(chunk.n_stored for chunk in surveys)
+        # A fetched row takes its values, a label, a weight, and terms for each margin.
+        row_entries = n_stored / int(lengths.sum()) + 2 + 3 * loss.width
         return DaskRows(
-            graph=self._chunks.graph,
-            inputs=self._chunks.inputs,
-            recipe=Recipe(reader),
-            threads=self._threads,
+            rounds=Rounds(*self._chunks, Recipe(reader), self._threads, row_entries),
             lengths=lengths,
             chunk_shares=shares,
             n_features=reader.n_features,
-            n_stored=sum(chunk.n_stored for chunk in surveys),
+            n_stored=n_stored,
             gram_cost=float(
                 np.average([c.gram_cost for c in surveys], weights=lengths)
             ),

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import BaseARCClassifier
 from .._comparison import final_step
+from .._estimator.base import BaseARCClassifier
 from .common import add_legend, get_axes, line_style, plain_text
 from .labels import axis_label
 

@@ -59,8 +59,10 @@ class Hessian(ABC):
 class Problem(ABC, Generic[PointT]):
     """A smooth function with Hessians of a chosen accuracy."""
 
-    #: The work done so far, in the problem's own unit.
-    cost: float = 0.0
+    @property
+    def cost(self) -> float:
+        """The work done so far, in the problem's own unit."""
+        return 0.0
 
     @abstractmethod
     def evaluate(self, x: np.ndarray) -> PointT:

@@ -48,16 +48,18 @@ class Stopping:
 
 @dataclass(frozen=True)
 class RelativeStopping(Stopping):
-    """Tests relative to the value of a loss that lies between 0 and about 1."""
+    """Tests relative to the value of a function that is never negative."""
 
     #: The share of the value that the last few steps must gain, taken together.
     tail_ftol: float = 0.0
     tail_length: int = 4
+    #: Below this value, the gradient must be smaller in proportion.
+    small_value: float = 1.0
 
     def _gradient_limit(self, value: float) -> float:
         # Gradient and curvature shrink with a small loss, so a gradient under tol
         # can leave most of it to gain. The floor ends a loss that falls for ever.
-        return self.tol * min(1.0, max(10 * value, 1e-9))
+        return self.tol * min(1.0, max(value / self.small_value, 1e-9))
 
     def _has_stalled(self, value: float, steps: Sequence[Progress]) -> bool:
         last, tail = steps[-1], steps[-self.tail_length :]

@@ -12,6 +12,18 @@ from .sample_size import FiniteSum
 class Strategy(ABC):
     """One run's rule. With no finite sum it sets accuracies and no sample sizes."""
 
+    #: Whether it may ask for fewer rows than all.
+    samples = True
+    #: Whether it asks for an accuracy, which means something without a finite sum.
+    sets_accuracy = True
+    #: Whether its sample sizes depend on κ, and so on the rows' exact norms.
+    needs_bound = True
+
+    @classmethod
+    def within(cls, sample_bounds: tuple[float, float] | None) -> type[Strategy]:
+        """Return the form of this rule that keeps to the bounds, if it heeds them."""
+        return cls
+
     def __init__(
         self, constants: Constants, tol: float, finite_sum: FiniteSum | None = None
     ) -> None:
@@ -49,6 +61,8 @@ class Strategy(ABC):
 class Full(Strategy):
     """ARC-Full: the exact Hessian."""
 
+    samples = sets_accuracy = needs_bound = False
+
     def request(self, point: Point, floor: float) -> HessianRequest:
         size = None if self.finite_sum is None else self._sum.bound.n_samples
         return HessianRequest(0.0, size)
@@ -56,6 +70,8 @@ class Full(Strategy):
 
 class Fixed(Strategy):
     """ARC-Fix(p): a fixed share of the rows, which promises no accuracy."""
+
+    sets_accuracy = needs_bound = False
 
     def request(self, point: Point, floor: float) -> HessianRequest:
         return HessianRequest(float("nan"), self._sum.rows(self._sum.sample_fraction))
@@ -98,6 +114,12 @@ class Dynamic(Strategy):
     _flag = True
     _loose_accuracy: float | None = None
 
+    @classmethod
+    def within(cls, sample_bounds: tuple[float, float] | None) -> type[Strategy]:
+        if sample_bounds is None:
+            return cls
+        return Full if sample_bounds == (1.0, 1.0) else SafeguardedDynamic
+
     def request(self, point: Point, floor: float) -> HessianRequest:
         if self._loose_accuracy is None:
             self._loose_accuracy = self.constants.hessian_accuracy or self._calibrate(
@@ -129,6 +151,8 @@ class Dynamic(Strategy):
 class SafeguardedDynamic(Dynamic):
     """ARC-Dynamic with the paper's constant ρ for κ, and a clipped sample size."""
 
+    needs_bound = False
+
     @property
     def _shares(self) -> tuple[float, float]:
         assert self._sum.sample_bounds is not None
@@ -158,10 +182,6 @@ STRATEGIES: dict[str, type[Strategy]] = {
 }
 
 
-def make_strategy(
-    name: str, constants: Constants, tol: float, finite_sum: FiniteSum | None = None
-) -> Strategy:
-    """Return a fresh strategy for one run."""
-    if name == "dynamic" and finite_sum is not None and finite_sum.sample_bounds:
-        return SafeguardedDynamic(constants, tol, finite_sum)
-    return STRATEGIES[name](constants, tol, finite_sum)
+def make_strategy(name: str, constants: Constants, tol: float) -> Strategy:
+    """Return a fresh strategy for a run on a function that is no finite sum."""
+    return STRATEGIES[name](constants, tol)

@@ -11,13 +11,14 @@ import numpy as np
 from .._engine.options import Constants, check_choice
 from .._engine.problem import Hessian
 from .._engine.stopping import Stopping
+from .._engine.strategies import STRATEGIES as RULES
 from .._engine.subproblem import SOLVERS, CubicModel, Exact, Lanczos
 from .._engine.subproblem.exact import MAX_UNKNOWNS
 from .checks import check_count, check_number
 from .hessians import MatrixHessian
 
 #: The strategies that set an accuracy. The others set the size of a sample.
-STRATEGIES = ("dynamic", "eps", "kohler-lucchi")
+STRATEGIES = sorted(name for name, rule in RULES.items() if rule.sets_accuracy)
 
 #: Far wider intervals for σ than the paper's, since a function may have any scale.
 DEFAULTS = Constants(

@@ -8,10 +8,8 @@ import numpy as np
 
 from .._rows.interface import Rows
 from .._rows.moments import far_columns
-from . import plan
+from .plan import Plan
 
-_ROWS_A_COLUMN = 4
-_LEAST_ROWS = 1000
 _MEDIAN_ROWS = 101
 # A standard deviation of this many times the reach of 9 in 10 rows is due to a few.
 _WILD = 100
@@ -26,15 +24,13 @@ class Columns:
     def __init__(
         self,
         rows: Rows,
+        plan: Plan,
         precondition: bool,
         fit_intercept: bool,
         rng: np.random.Generator,
     ) -> None:
         self.fit_intercept = fit_intercept
-        self.is_whitened = precondition and plan.can_whiten(rows)
-        self.sample_size = min(
-            rows.n_rows, max(_LEAST_ROWS, _ROWS_A_COLUMN * rows.n_features)
-        )
+        self._sample_size = plan.whitening_rows
         self._rng = rng
         mean, variance = rows.moments()
         #: The columns whose squares underflow.
@@ -44,7 +40,7 @@ class Columns:
         self.deviations = np.full(rows.n_features, np.inf)
         #: The columns in which a few values dwarf the rest.
         self.wild = np.empty(0, int)
-        if self.is_whitened and rows.n_rows >= plan.LEAST_SAMPLED_ROWS:
+        if plan.seeks_wild_values:
             self._discount_wild_values(rows, mean, variance)
         if precondition and fit_intercept:
             self.rows, self.centre = (
@@ -95,7 +91,7 @@ class Columns:
         """The standardised columns' second moments, from a sample of the rows."""
         scale = self.scale()
         scale[self.wild] = 0
-        moments = self.rows.second_moments(self.sample_size, scale, self._rng)
+        moments = self.rows.second_moments(self._sample_size, scale, self._rng)
         # The sample can miss a rare column, but its true diagonal is known.
         missed = (moments.diagonal() < 0.5).nonzero()[0]
         moments[missed, missed] = 1.0

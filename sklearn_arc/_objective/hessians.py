@@ -3,42 +3,46 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._engine.problem import Hessian, Operator
 from .._rows.interface import Curvature
-from .coordinates import WhitenedCoordinates
-
-if TYPE_CHECKING:
-    from .problem import SigmoidProblem
-
-# Below this many multiplications, float32 saves no time worth having.
-_LEAST_FLOAT32_WORK = 1e7
-_CLASS_BLOCK_ROWS_A_COLUMN = 4
-_LEAST_CLASS_BLOCK_ROWS = 2000
-_MOST_CLASS_BLOCK_ENTRIES = 30_000_000
+from .coordinates import Coordinates, WhitenedCoordinates
+from .meter import Meter
+from .plan import Plan
 
 
 class SampledHessian(Hessian):
-    """Works by products with the sample's rows, and adds their cost to the problem."""
+    """Works by products with the sample's rows, and adds their cost to the meter."""
 
     def __init__(
-        self, problem: SigmoidProblem, curvature: Curvature, sample_size: int
+        self,
+        curvature: Curvature,
+        sample_size: int,
+        coordinates: Coordinates,
+        penalties: np.ndarray,
+        plan: Plan,
+        meter: Meter,
+        width: int,
+        steers: bool,
     ) -> None:
-        self._problem = problem
-        self._coordinates = problem.coordinates
         self._curvature = curvature
         self._sample_size = sample_size
-        self._shape = problem.shape
+        self._coordinates = coordinates
+        self._penalties = penalties
+        self._plan = plan
+        self._meter = meter
+        self._shape = len(penalties), width
+        self._steers = steers
 
     def dot(self, vector: np.ndarray) -> np.ndarray:
-        self._problem.charge(1, self._sample_size)
+        self._meter.charge(1, self._sample_size)
         change = self._coordinates.to_coef(vector.reshape(self._shape))
         product = self._curvature.product(change)
-        product += self._problem.penalties[:, None] * change
+        product += self._penalties[:, None] * change
         return self._coordinates.pull_back(product).ravel()
 
     def to_array(self) -> np.ndarray:
@@ -46,7 +50,7 @@ class SampledHessian(Hessian):
 
     @cached_property
     def _scaled_matrix(self) -> np.ndarray:
-        self._problem.charge((self._problem.n_unknowns + 1) / 2, self._sample_size)
+        self._meter.charge((self._plan.unknowns + 1) / 2, self._sample_size)
         matrix = self._curvature.matrix(self._coordinates.scale, self._dtype)
         penalties = np.repeat(self._scaled_penalties, self._shape[1])
         matrix.flat[:: len(matrix) + 1] += penalties
@@ -55,26 +59,22 @@ class SampledHessian(Hessian):
     @property
     def _scaled_penalties(self) -> np.ndarray:
         scale = self._coordinates.scale
-        return self._problem.penalties * scale * scale
+        return self._penalties * scale * scale
 
     @property
     def _dtype(self) -> Any:
-        pays = self._sample_size * self._shape[0] ** 2 > _LEAST_FLOAT32_WORK
+        pays = self._sample_size > self._plan.float32_rows
         return np.float32 if pays and self._coordinates.allows_float32 else np.float64
 
     def approximate_inverse(self, shift: float) -> Operator | None:
-        if not self._problem.precondition:
+        if not self._steers:
+            return None
+        if not self._coordinates.is_whitened:
+            return self._diagonal_inverse(shift)
+        if not (rows := min(self._plan.class_block_rows, self._sample_size)):
             return None
         size, width = self._shape
-        if not self._coordinates.is_whitened:
-            # One margin's diagonal over all rows costs more passes than it saves.
-            pays = width > 1 or self._sample_size < self._problem.rows.n_rows
-            return self._diagonal_inverse(shift) if pays else None
-        if width == 1 or width * size * size > _MOST_CLASS_BLOCK_ENTRIES:
-            return None
-        rows = max(_LEAST_CLASS_BLOCK_ROWS, _CLASS_BLOCK_ROWS_A_COLUMN * size)
-        rows = min(rows, self._sample_size)
-        self._problem.charge(width * (size + 1) / 2, rows)
+        self._meter.charge(width * (size + 1) / 2, rows)
         blocks = self._curvature.class_blocks(
             self._coordinates.scale, self._dtype, rows
         )
@@ -82,9 +82,9 @@ class SampledHessian(Hessian):
         return self._block_inverse(list(blocks), shift)
 
     def _diagonal_inverse(self, shift: float) -> Operator:
-        self._problem.charge(1, self._sample_size)
+        self._meter.charge(1, self._sample_size)
         diagonal = self._curvature.diagonal()
-        diagonal += self._problem.penalties[:, None]
+        diagonal += self._penalties[:, None]
         diagonal *= self._coordinates.scale[:, None] ** 2
         diagonal += shift + 1e-12 * diagonal.max() + 1e-300
         return lambda vector: _balanced(vector.reshape(self._shape) / diagonal)

@@ -1,21 +1,99 @@
-"""Choices made from the data's shape and cost.
+"""Every choice that is made from the data's shape, as one value.
 
 Costs are in the time that a pass takes to read one dense entry.
 """
 
 from __future__ import annotations
 
-from .._engine.subproblem import SOLVERS, CubicModel, Lanczos
+from dataclasses import dataclass
+
+from .._engine.stopping import RelativeStopping, Stopping
+from .._engine.strategies import Full, Strategy
+from .._engine.subproblem import SOLVERS, CubicModel, Exact, Lanczos
 from .._engine.subproblem.cholesky import Cholesky
 from .._rows.interface import Rows
-from .hessians import FormedHessian, SampledHessian
+from .settings import Settings
 
-LEAST_SAMPLED_ROWS = 100
+# Fewer rows than this are too few to sample, or to tell an outlier by.
+_LEAST_SAMPLED_ROWS = 100
 # More rows than this add little, and a sample may have to travel to one machine.
 _MOST_SAMPLED_ROWS = 100_000
 # What Python adds to an iteration, and what drawing and fetching adds to a row.
 _ITERATION_COST = 300_000
 _SAMPLED_ROW_COST = 100
+# A covariance or a class's block is fair from this many rows a column, and in all.
+_ROWS_A_COLUMN = 4
+_LEAST_COVARIANCE_ROWS = 1000
+_LEAST_CLASS_BLOCK_ROWS = 2000
+# Class blocks past this size would take over 240 MB.
+_MOST_CLASS_BLOCK_ENTRIES = 30_000_000
+# Up to here factorising the Hessian beats products: with two classes, and with more.
+_MOST_FACTORISED = 64, 150
+# Below this many multiplications, float32 saves no time worth having.
+_LEAST_FLOAT32_WORK = 1e7
+# With more columns, looking costs much, and a row seldom stands out in enough of them.
+_MOST_OUTLIER_FEATURES = 400
+# Where passes are most of the cost, a step must gain this share of F to be searched.
+_LEAST_SEARCHED_SHARE = 3e-3
+# On fewer rows, one more iteration costs too little to be worth saving.
+_LEAST_HURRIED_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class Plan:
+    unknowns: int
+    #: The rows from which the columns' covariance is estimated; 0 for no whitening.
+    whitening_rows: int
+    #: Whether to look for values, and for rows, that dwarf the rest.
+    seeks_wild_values: bool
+    seeks_outliers: bool
+    #: The rows of a first fit that saves time, if one would, and of one that tames.
+    start_rows: int | None
+    tamed_rows: int | None
+    strategy: type[Strategy]
+    sample_bounds: tuple[float, float] | None
+    solver: type[CubicModel]
+    #: Whether products are taken with the formed Hessian.
+    forms_hessian: bool
+    #: The rows behind each class's block of the preconditioner; 0 for no blocks.
+    class_block_rows: int
+    #: Matrices over more rows than this are summed in float32.
+    float32_rows: float
+    least_searched_share: float
+    stopping: Stopping
+
+
+def make_plan(rows: Rows, settings: Settings) -> Plan:
+    size, width = rows.n_features + 1, rows.width
+    unknowns = (rows.n_features + settings.fit_intercept) * width
+    whitens = settings.precondition and _can_whiten(rows)
+    solver = _solver(settings.subproblem_solver, width, unknowns)
+    forms = settings.subproblem_solver == "auto" and solver is Lanczos
+    forms = forms and whitens and width == 1
+    bounds = settings.sample_bounds
+    if isinstance(bounds, str):
+        bounds = _sample_bounds(rows, unknowns, forms or issubclass(solver, Exact))
+    has_enough = rows.n_rows >= _LEAST_SAMPLED_ROWS
+    start_rows = _start_rows(rows, unknowns)
+    covariance_rows = max(_LEAST_COVARIANCE_ROWS, _ROWS_A_COLUMN * rows.n_features)
+    has_blocks = width > 1 and width * size * size <= _MOST_CLASS_BLOCK_ENTRIES
+    block_rows = max(_LEAST_CLASS_BLOCK_ROWS, _ROWS_A_COLUMN * size)
+    return Plan(
+        unknowns=unknowns,
+        whitening_rows=min(rows.n_rows, covariance_rows) if whitens else 0,
+        seeks_wild_values=whitens and has_enough,
+        seeks_outliers=rows.n_features <= _MOST_OUTLIER_FEATURES,
+        start_rows=start_rows,
+        tamed_rows=max(4000, 10 * rows.n_features) if has_enough else None,
+        strategy=settings.strategy.within(bounds) if has_enough else Full,
+        sample_bounds=bounds,
+        solver=solver,
+        forms_hessian=forms,
+        class_block_rows=block_rows if whitens and has_blocks else 0,
+        float32_rows=_LEAST_FLOAT32_WORK / size**2,
+        least_searched_share=0.0 if start_rows is None else _LEAST_SEARCHED_SHARE,
+        stopping=_stopping(rows, settings),
+    )
 
 
 def _pass_cost(rows: Rows) -> float:
@@ -23,7 +101,7 @@ def _pass_cost(rows: Rows) -> float:
     return rows.n_stored * (1 if is_dense else 3) + 10 * rows.n_rows
 
 
-def can_whiten(rows: Rows) -> bool:
+def _can_whiten(rows: Rows) -> bool:
     """Say whether a covariance of the columns is worth estimating and factoring."""
     d = rows.n_features
     if d <= 64 or d <= min(rows.n_rows, 200):
@@ -34,18 +112,13 @@ def can_whiten(rows: Rows) -> bool:
     return d <= min(rows.n_rows, 4000) and cost <= _pass_cost(rows) * rows.width
 
 
-def choose_solver(
-    name: str, rows: Rows, n_unknowns: int, is_whitened: bool
-) -> tuple[type[CubicModel], type[SampledHessian]]:
-    """Return the subproblem solver, and the form of Hessian that it works on."""
+def _solver(name: str, width: int, n_unknowns: int) -> type[CubicModel]:
     if name != "auto":
-        return SOLVERS[name], SampledHessian
-    if n_unknowns <= (64 if rows.width == 1 else 150):
-        return Cholesky, SampledHessian
-    return Lanczos, FormedHessian if is_whitened and rows.width == 1 else SampledHessian
+        return SOLVERS[name]
+    return Cholesky if n_unknowns <= _MOST_FACTORISED[width > 1] else Lanczos
 
 
-def sample_bounds(rows: Rows, n_unknowns: int, is_formed: bool) -> tuple[float, float]:
+def _sample_bounds(rows: Rows, n_unknowns: int, is_formed: bool) -> tuple[float, float]:
     """Start near 10 rows an unknown, and stop before a Hessian outweighs a pass."""
     if is_formed:
         row_cost = rows.gram_cost * rows.width * (rows.width + 1) / 2
@@ -59,18 +132,25 @@ def sample_bounds(rows: Rows, n_unknowns: int, is_formed: bool) -> tuple[float, 
     return min(1.0, fewest / rows.n_rows), min(1.0, most / rows.n_rows)
 
 
-def start_sample_size(rows: Rows, n_unknowns: int) -> int | None:
+def _start_rows(rows: Rows, n_unknowns: int) -> int | None:
     """Return the number of rows on which to fit a start, if that would save time."""
     size = max(100 * n_unknowns, min(rows.n_rows // 32, _MOST_SAMPLED_ROWS))
     pays = 8 * size <= rows.n_rows and _pass_cost(rows) > _ITERATION_COST
     return size if pays else None
 
 
-def tamed_sample_size(rows: Rows) -> int:
-    """Return the number of rows for a start that is there to tame, not to save time."""
-    return max(4000, 10 * rows.n_features)
-
-
-def least_searched_share(rows: Rows, n_unknowns: int) -> float:
-    """Where passes are most of the cost, another step gains more than a search."""
-    return 0.0 if start_sample_size(rows, n_unknowns) is None else 3e-3
+def _stopping(rows: Rows, settings: Settings) -> Stopping:
+    tol, max_iter, hessian_tol = settings.tol, settings.max_iter, settings.hessian_tol
+    if not isinstance(settings.ftol, str):
+        return Stopping(tol, max_iter, float(settings.ftol), hessian_tol)
+    # Two classes converge fast enough for one small gain to be the last that matters.
+    step = 10 if rows.width == 1 and rows.n_rows >= _LEAST_HURRIED_ROWS else 1
+    tail = 10 if rows.width == 1 else 100
+    return RelativeStopping(
+        tol,
+        max_iter,
+        step * tol,
+        hessian_tol,
+        tail * tol,
+        small_value=rows.loss.small_value,
+    )

@@ -11,8 +11,11 @@ from .._engine.problem import Hessian, HessianRequest, Problem
 from .._rows.interface import Evaluation, Rows
 from .coordinates import Coordinates
 from .curvature_switch import CurvatureSwitch
-from .hessians import SampledHessian
+from .hessians import FormedHessian, SampledHessian
+from .meter import Meter
+from .plan import Plan
 from .search import best_length, lengths_to_try
+from .settings import Settings
 
 
 class LossPoint(NamedTuple):
@@ -22,34 +25,31 @@ class LossPoint(NamedTuple):
     evaluation: Evaluation
 
 
-@dataclass
-class SigmoidProblem(Problem[LossPoint]):
+@dataclass(frozen=True)
+class LossProblem(Problem[LossPoint]):
     """F = loss + ½ Σ penalties · coef². Its cost is the paper's EGE."""
 
     rows: Rows
     coordinates: Coordinates
     #: One for each column, the intercept's last.
     penalties: np.ndarray
-    n_unknowns: int
-    hessian_type: type[SampledHessian]
-    by_importance: bool
-    precondition: bool
-    line_search: bool
+    settings: Settings
+    plan: Plan
+    # The state of a run.
     switch: CurvatureSwitch
     rng: np.random.Generator
-    #: A step that gains less of F than this is not worth the passes of a search.
-    least_searched_share: float = 0.0
-    cost: float = 0.0
+    meter: Meter
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.rows.n_features + 1, self.rows.width
 
-    def charge(self, n_products: float, n_rows: int) -> None:
-        self.cost += n_products * n_rows / self.rows.n_rows
+    @property
+    def cost(self) -> float:
+        return self.meter.total
 
     def evaluate(self, x: np.ndarray) -> LossPoint:
-        self.cost += 1
+        self.meter.charge(1, self.rows.n_rows)
         self.switch.record_trial()
         coef = self.coordinates.to_coef(x.reshape(self.shape))
         return self._point(x, self.rows.evaluate(coef))
@@ -61,17 +61,29 @@ class SigmoidProblem(Problem[LossPoint]):
         return LossPoint(x, value, self.coordinates.pull_back(pull).ravel(), evaluation)
 
     def hessian_bound(self, point: LossPoint) -> float:
-        return self.rows.hessian_bound(point.evaluation, self.by_importance)
+        return self.rows.hessian_bound(point.evaluation, self.settings.by_importance)
 
     def hessian(self, point: LossPoint, request: HessianRequest) -> Hessian:
         size = request.sample_size or self.rows.n_rows
         sample = self.rows.curvature(
-            point.evaluation, size, self.by_importance, self.rng, self.switch.convex
+            point.evaluation,
+            size,
+            self.settings.by_importance,
+            self.rng,
+            self.switch.convex,
         )
-        return self.hessian_type(self, sample, size)
+        # One margin's diagonal over all rows costs more passes than it saves.
+        steers = self.settings.precondition and (
+            self.coordinates.is_whitened
+            or self.rows.width > 1
+            or size < self.rows.n_rows
+        )
+        form = FormedHessian if self.plan.forms_hessian else SampledHessian
+        parts = self.coordinates, self.penalties, self.plan, self.meter
+        return form(sample, size, *parts, self.rows.width, steers)
 
     def search(self, origin: LossPoint, trial: LossPoint) -> LossPoint:
-        found = self._search_line(origin, trial) if self.line_search else trial
+        found = self._search_line(origin, trial) if self.settings.line_search else trial
         self.switch.record_success(found.value, origin.value - found.value)
         return found
 
@@ -80,7 +92,7 @@ class SigmoidProblem(Problem[LossPoint]):
         step = trial.x - origin.x
         lengths = lengths_to_try(origin.gradient @ step, trial.gradient @ step)
         decrease = origin.value - trial.value
-        if lengths is None or decrease < self.least_searched_share * trial.value:
+        if lengths is None or decrease < self.plan.least_searched_share * trial.value:
             return trial
         ends = origin.evaluation, trial.evaluation
         values = self.rows.line_losses(*ends, lengths) + self._line_penalties(

@@ -11,32 +11,30 @@ import numpy as np
 
 from .._rows.interface import Rows
 from .._rows.local import LocalRows
-from . import plan
 from .columns import Columns
+from .plan import Plan
 
 # In squared distance from the centre: over that of 9 in 10 rows, and over the median.
 _OUTLIER = 30
 _DRAWN_IN_TO = 3
-# With more columns, looking costs much, and a row seldom stands out in enough of them.
-_MOST_OUTLIER_FEATURES = 400
 # A class is rare below this part of an even share of the weight.
 _RARE = 0.03
 
 
 def starting_rows(
-    columns: Columns, rows: Rows, n_unknowns: int, rng: np.random.Generator
+    columns: Columns, rows: Rows, plan: Plan, rng: np.random.Generator
 ) -> LocalRows | None:
     """Return rows that are far fewer than all, or tamer, or else None."""
-    size = plan.start_sample_size(rows, n_unknowns)
+    size = plan.start_rows
     weights = np.append(columns.deviations**-2.0, 0.0)
     boosts = _class_boosts(rows.class_shares)
-    seeks_outliers = weights.any() and rows.n_features <= _MOST_OUTLIER_FEATURES
-    may_tame = rows.n_rows >= plan.LEAST_SAMPLED_ROWS and (
+    seeks_outliers = weights.any() and plan.seeks_outliers
+    may_tame = plan.tamed_rows is not None and (
         seeks_outliers or boosts is not None or len(columns.wild) > 0
     )
     if size is None and not may_tame:
         return None
-    sample = tamed = rows.subsample(size or plan.tamed_sample_size(rows), rng)
+    sample = tamed = rows.subsample(size or plan.tamed_rows or 0, rng)
     if weights.any():
         distances = sample.matrix.row_norms(np.empty((len(weights), 0)), weights)
         ordered = np.sort(distances)

@@ -1,1 +1,1 @@
-"""Passes over the rows of X: each a map over row blocks and a sum in a fixed order."""
+"""Passes over rows in memory: each a map over blocks and a sum in a fixed order."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.losses import hessian_entries
 from .interface import Curvature
-from .loss import hessian_entries
 from .matrix import Matrix
 from .sampling import draw_in_proportion
 

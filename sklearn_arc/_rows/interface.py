@@ -9,12 +9,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from .local import LocalRows
+from .._kernels.losses import Loss
+
+InMemory = TypeVar("InMemory")
 
 
 @dataclass
@@ -46,7 +47,8 @@ class Curvature(ABC):
         """Return a non-negative stand-in for the diagonal, shaped like ``coef``."""
 
 
-class Rows(ABC):
+class Rows(ABC, Generic[InMemory]):
+    loss: Loss
     n_rows: int
     n_features: int
     #: The entries of X that a pass reads.
@@ -61,7 +63,7 @@ class Rows(ABC):
     @property
     def width(self) -> int:
         """The number of margins a row."""
-        return 1 if len(self.class_shares) == 2 else len(self.class_shares)
+        return self.loss.width
 
     @abstractmethod
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +78,7 @@ class Rows(ABC):
         """Give each row a the squared norm ‖a·directions‖² + a²·weights, not 1."""
 
     @abstractmethod
-    def subsample(self, size: int, rng: np.random.Generator) -> LocalRows:
+    def subsample(self, size: int, rng: np.random.Generator) -> InMemory:
         """Return about ``size`` rows, in memory, that stand for all."""
 
     @abstractmethod

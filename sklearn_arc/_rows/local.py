@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from . import kernels
+from .._kernels import loader
+from .._kernels.losses import Loss
+from .._kernels.threads import split
 from .curvature import LocalCurvature
 from .interface import Evaluation, Rows
-from .loss import derivatives
 from .matrix import Matrix
 from .moments import column_moments
-from .sampling import Sample, draw_in_proportion, draw_uniformly
-from .threads import split
+from .sampling import Sample, draw_in_proportion, draw_uniformly, rare_class_boosts
 
 
 @dataclass
@@ -25,7 +25,7 @@ class LocalEvaluation(Evaluation):
     importance: np.ndarray
 
 
-class LocalRows(Rows):
+class LocalRows(Rows["LocalRows"]):
     """Labels are int32 class numbers, and weights are contiguous float64."""
 
     def __init__(
@@ -34,7 +34,9 @@ class LocalRows(Rows):
         labels: np.ndarray,
         weights: np.ndarray,
         class_shares: np.ndarray,
+        loss: Loss,
     ) -> None:
+        self.loss = loss
         self.matrix = matrix
         self.labels = labels
         self.weights = weights
@@ -53,7 +55,9 @@ class LocalRows(Rows):
 
     def centred(self, centre: np.ndarray, far: np.ndarray) -> LocalRows:
         matrix = self.matrix.centred(centre, far)
-        return LocalRows(matrix, self.labels, self.weights, self.class_shares)
+        return LocalRows(
+            matrix, self.labels, self.weights, self.class_shares, self.loss
+        )
 
     def with_norms(self, directions: np.ndarray, weights: np.ndarray) -> LocalRows:
         rows = copy(self)
@@ -63,26 +67,30 @@ class LocalRows(Rows):
     def subsample(self, size: int, rng: np.random.Generator) -> LocalRows:
         if size >= self.n_rows:
             return self
-        masses = self.weights
-        if self.class_shares.min() < 0.1:  # A rare class needs more than its share.
-            boosts = np.maximum(self.class_shares, 1e-300) ** -0.5
-            masses = masses * boosts[self.labels]
-        if self.norms is not None:  # So does a row that holds a rare column.
-            masses = masses * self.norms
-        return self.take(draw_in_proportion(masses, size, rng))
+        return self.take(self.draw_for_start(size, rng))
+
+    def draw_for_start(self, size: int, rng: np.random.Generator) -> Sample:
+        masses = self.weights * rare_class_boosts(self.class_shares)[self.labels]
+        if self.norms is not None:  # A row that holds a rare column needs a boost too.
+            masses *= self.norms
+        return draw_in_proportion(masses, size, rng)
 
     def take(self, sample: Sample) -> LocalRows:
         chosen, factors = sample
         weights = self.weights[chosen] * factors
         matrix = self.matrix.take(chosen)
-        rows = LocalRows(matrix, self.labels[chosen], weights, self.class_shares)
+        rows = LocalRows(
+            matrix, self.labels[chosen], weights, self.class_shares, self.loss
+        )
         rows.norms = None if self.norms is None else self.norms[chosen]
         return rows
 
     def drawn_in(self, factors: np.ndarray, towards: np.ndarray) -> LocalRows:
         """Return a copy with each row's distance from a point times its factor."""
         matrix = self.matrix.drawn_in(factors, towards)
-        rows = LocalRows(matrix, self.labels, self.weights, self.class_shares)
+        rows = LocalRows(
+            matrix, self.labels, self.weights, self.class_shares, self.loss
+        )
         rows.norms = None if self.norms is None else 1 + self.norms * factors**2
         return rows
 
@@ -120,7 +128,9 @@ class LocalRows(Rows):
         losses: dict[Any, float] = {}
 
         def gradient_of(block: tuple[int, int]) -> np.ndarray:
-            losses[block], gradient = self.matrix.kernels.evaluate(*block, *arguments)
+            losses[block], gradient = self.matrix.kernels.evaluate(
+                *block, self.loss, *arguments
+            )
             return gradient
 
         gradient = self.matrix.threads.sum(gradient_of, self._blocks)
@@ -135,7 +145,7 @@ class LocalRows(Rows):
 
         def losses_of(block: tuple[int, int]) -> np.ndarray:
             parts = (array[block[0] : block[1]] for array in arrays)
-            return kernels.active.line_losses(*parts, lengths)
+            return loader.active.line_losses(self.loss, *parts, lengths)
 
         work = 4 * origin.margins.size * len(lengths)
         return self.matrix.threads.sum(losses_of, split(self.n_rows, work))
@@ -157,6 +167,8 @@ class LocalRows(Rows):
             rows, factors = draw_in_proportion(at.importance, size, rng)
         else:
             rows, factors = draw_uniformly(self.n_rows, size, rng)
-        terms = derivatives(at.margins.take(rows, axis=0), self.labels[rows], convex)
+        terms = self.loss.derivatives(
+            at.margins.take(rows, axis=0), self.labels[rows], convex
+        )
         diagonal = terms.diagonal * (self.weights[rows] * factors)[:, None]
         return LocalCurvature(self.matrix, rows, diagonal, terms.probabilities, rng)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from . import kernels
-from .threads import Threads, split
+from .._kernels import loader
+from .._kernels.threads import Threads, split
 
 # A stored sparse value costs a pass about as much as this many dense ones.
 _SPARSE_COST = 3
@@ -32,7 +32,7 @@ class Matrix:
         self.is_sparse = not isinstance(X, np.ndarray)
         self.centre = np.zeros(self.n_features) if centre is None else centre
         self.n_stored = X.nnz if self.is_sparse else X.size
-        self.kernels = kernels.active.Kernels(X, self.centre)
+        self.kernels = loader.active.Kernels(X, self.centre)
 
     def centred(self, centre: np.ndarray, far: np.ndarray) -> Matrix:
         """Centre the rows. ``far`` marks columns whose centre dwarfs their spread."""

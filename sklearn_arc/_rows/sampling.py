@@ -6,12 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import kernels
+from .._kernels import loader
+
+# A class with less of the weight is too thin in a sample drawn by weight alone.
+_RARE_SHARE = 0.1
 
 
 class Sample(NamedTuple):
     rows: np.ndarray  # Ascending and distinct.
     factors: np.ndarray
+
+
+def rare_class_boosts(shares: np.ndarray) -> np.ndarray:
+    """Return factors on the classes' chances: a rare one needs more than its share."""
+    if shares.min() >= _RARE_SHARE:
+        return np.ones(len(shares))
+    return np.maximum(shares, 1e-300) ** -0.5
 
 
 def draw_uniformly(n_rows: int, size: int, rng: np.random.Generator) -> Sample:
@@ -33,7 +43,7 @@ def draw_in_proportion(
     if size >= len(masses) or not share > 0:
         return draw_uniformly(len(masses), size, rng)
     targets = (np.arange(size) + rng.random(size)) * share
-    draws = kernels.active.locate(masses, targets)
+    draws = loader.active.locate(masses, targets)
     is_edge = np.ones(size + 1, bool)
     np.not_equal(draws[1:], draws[:-1], out=is_edge[1:-1])
     edges = is_edge.nonzero()[0]

@@ -12,9 +12,9 @@ import joblib
 import numpy as np
 import pandas as pd
 from sklearn.datasets import load_iris
+from sklearn_arc._persistence import FORMAT_VERSION
 
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
-from sklearn_arc._persistence import FORMAT_VERSION
 
 
 def fitted_models():

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import sys
-from functools import cached_property
 
 import numpy as np
 
@@ -18,10 +17,12 @@ MAX_UNKNOWNS = 10_000
 class Exact(CubicModel):
     def _prepare(self) -> None:
         self._matrix = self.hessian.to_array()
+        self._decomposed: tuple[np.ndarray, np.ndarray] | None = None
 
-    @cached_property
+    @property
     def _eigenpairs(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.linalg.eigh(self._matrix)
+        self._decomposed = self._decomposed or np.linalg.eigh(self._matrix)
+        return self._decomposed
 
     def minimise(self, sigma: float) -> Step:
         values, vectors = self._eigenpairs

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .loss import curvature_bounds, derivatives
+from .losses import Loss
 
 _TILE_ENTRIES = 1 << 17
 
@@ -41,6 +41,7 @@ class Kernels:
         self,
         start: int,
         stop: int,
+        loss: Loss,
         coef: np.ndarray | None,
         margins: np.ndarray,
         labels: np.ndarray,
@@ -53,18 +54,18 @@ class Kernels:
         Fills ``margins``, or with no ``coef`` reads them, and sets each row's
         ``importance`` to its weight times its curvature bound times its norm.
         """
-        loss, gradient = 0.0, self._zeros(margins.shape[1])
+        total, gradient = 0.0, self._zeros(margins.shape[1])
         for rows, tile in self._tiles(start, stop):
             if coef is not None:
                 margins[rows] = _project(tile, coef)
-            losses, slopes, *_ = derivatives(margins[rows], labels[rows])
-            loss += float(losses @ weights[rows])
+            losses, slopes, *_ = loss.derivatives(margins[rows], labels[rows])
+            total += float(losses @ weights[rows])
             gradient += _accumulate(tile, slopes * weights[rows, None])
-            bounds = curvature_bounds(margins[rows], labels[rows])
+            bounds = loss.curvature_bounds(margins[rows], labels[rows])
             importance[rows] = weights[rows] * bounds
             if norms is not None:
                 importance[rows] *= norms[rows]
-        return loss, gradient
+        return total, gradient
 
     def hessian_product(
         self,
@@ -145,6 +146,7 @@ def _squared(tile: Any) -> Any:
 
 
 def line_losses(
+    loss: Loss,
     origin: np.ndarray,
     trial: np.ndarray,
     labels: np.ndarray,
@@ -153,7 +155,9 @@ def line_losses(
 ) -> np.ndarray:
     """Return the weighted loss at each length along the line between two margins."""
     line = (origin + length * (trial - origin) for length in lengths)
-    return np.array([derivatives(margins, labels).losses @ weights for margins in line])
+    return np.array(
+        [loss.derivatives(margins, labels).losses @ weights for margins in line]
+    )
 
 
 def locate(masses: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ._base import BaseARCClassifier
-from ._callbacks import CallbackSupport, FitTask, with_callbacks
-from ._data import TrainingData, training_data, validation_rows
-from ._engine.history import Iteration
-from ._progress import IterationPrinter, print_ending
-from ._rows.interface import Rows
-from ._rows.threads import Threads
-from ._settings import Settings
-from ._training import Observer, Solution, Trainer
+from .._engine.history import Iteration
+from .._kernels.threads import Threads
+from .._objective.settings import Settings
+from .._rows.interface import Rows
+from .base import BaseARCClassifier
+from .callbacks import CallbackSupport, FitTask, with_callbacks
+from .data import TrainingData, training_data, validation_rows
+from .progress import IterationPrinter, print_ending, print_plan
+from .training import Observer, Solution, Trainer
 
 
 class FittingClassifier(CallbackSupport, BaseARCClassifier):
@@ -39,6 +39,8 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
             self._record_columns(X, data)
             held_out = self._held_out(*validation, data, threads)
             trainer = Trainer(data.rows, data.total_weight, settings)
+            if self.verbose > 1:
+                print_plan(trainer.plan)
 
             recorder = None if held_out is None else _LossRecorder(held_out)
             printer = IterationPrinter() if self.verbose else None

@@ -81,16 +81,17 @@ cdef class Kernels:
         self.x.values = address_of(self.arrays[0])
 
     def evaluate(
-        self, Py_ssize_t start, Py_ssize_t stop, const double[:, ::1] coef,
+        self, Py_ssize_t start, Py_ssize_t stop, loss, const double[:, ::1] coef,
         double[:, ::1] margins, const int32_t[::1] labels, const double[::1] weights,
         const double[::1] norms, double[::1] importance,
     ):
         cdef Py_ssize_t i, width = margins.shape[1]
         cdef Walk walk = Walk(self, start, stop, width)
         cdef double[:, ::1] gradient = np.zeros((self.x.n_features + 1, width))
-        cdef double loss = 0
+        cdef double total = 0
         cdef bint has_margins = coef is None, has_norms = norms is not None
         cdef Terms terms
+        terms.kernel = loss.kernel
         terms.slopes = walk.scratch
         with nogil:
             while walk.advance():
@@ -99,12 +100,12 @@ cdef class Kernels:
                     project(self.x, walk.tile, &coef[0, 0], width, &margins[start, 0], 0)
                 terms.margins, terms.labels = &margins[start, 0], &labels[start]
                 terms.weights, terms.bounds = &weights[start], &importance[start]
-                loss_terms(terms, walk.tile.size, width, &loss)
+                loss_terms(terms, walk.tile.size, width, &total)
                 if has_norms:
                     for i in range(start, start + walk.tile.size):
                         importance[i] *= norms[i]
                 accumulate(self.x, walk.tile, terms.slopes, width, &gradient[0, 0], 0)
-        return loss, gradient.base
+        return total, gradient.base
 
     def hessian_product(
         self, Py_ssize_t start, Py_ssize_t stop, const double[:, ::1] vector,
@@ -266,7 +267,7 @@ cdef class Walk:
 
 
 def line_losses(
-    const double[:, ::1] origin, const double[:, ::1] trial, const int32_t[::1] labels,
+    loss, const double[:, ::1] origin, const double[:, ::1] trial, const int32_t[::1] labels,
     const double[::1] weights, const double[::1] lengths,
 ):
     cdef Py_ssize_t width = origin.shape[1], step = max(1, 512 // width)
@@ -277,6 +278,7 @@ def line_losses(
     cdef const double* before
     cdef const double* after
     cdef Terms terms
+    terms.kernel = loss.kernel
     terms.margins, terms.slopes, terms.bounds = margins, &scratch[1, 0], &scratch[2, 0]
     with nogil:
         while start < origin.shape[0]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ._engine.history import Iteration
+from .._engine.history import Iteration
 
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks

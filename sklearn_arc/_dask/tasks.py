@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..local import LocalRows
-from ..moments import column_moments
-from ..sampling import Sample, draw_in_proportion, draw_uniformly
-from ..threads import Threads
+from .._kernels.threads import Threads
+from .._rows.local import LocalRows
+from .._rows.moments import column_moments
+from .._rows.sampling import Sample, draw_in_proportion, draw_uniformly
+from .blocks import Reader
 from .draws import Draw
 
 
 class Recipe(NamedTuple):
     """How to turn a chunk's blocks into rows, centred and with norms."""
 
-    #: Takes threads, and the blocks of X, y and the weights.
-    read: Callable[..., LocalRows]
+    read: Reader
     centring: tuple[np.ndarray, np.ndarray] | None = None
     norms: tuple[np.ndarray, np.ndarray] | None = None
 
@@ -116,12 +116,8 @@ def sample_by_weight(draw: Draw, chunk: Chunk) -> Piece:
     return _piece(chunk, sample, draw)
 
 
-def sample_for_start(boosts: np.ndarray, draw: Draw, chunk: Chunk) -> Piece:
-    rows = chunk.with_norms()
-    masses = rows.weights * boosts[rows.labels]
-    if rows.norms is not None:
-        masses *= rows.norms
-    return _piece(chunk, draw_in_proportion(masses, draw.size, draw.rng()), draw)
+def sample_for_start(draw: Draw, chunk: Chunk) -> Piece:
+    return _piece(chunk, chunk.with_norms().draw_for_start(draw.size, draw.rng()), draw)
 
 
 class HessianSpec(NamedTuple):

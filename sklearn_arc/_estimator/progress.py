@@ -1,4 +1,4 @@
-"""What ``verbose=1`` prints."""
+"""What ``verbose`` prints."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ._engine.history import Iteration
-from ._training import Solution
+from .._engine.history import Iteration
+from .._objective.plan import Plan
+from .training import Solution
 
 # A field of the history, its heading, its width and its format.
 _COLUMNS = (
@@ -46,6 +47,12 @@ class IterationPrinter:
         )
         print(f"{self._count:>4}", *cells, f" {iteration.outcome}", flush=True)
         return False
+
+
+def print_plan(plan: Plan) -> None:
+    print("Plan:")
+    for name, choice in vars(plan).items():
+        print(f"  {name.replace('_', ' ')}: {getattr(choice, '__name__', choice)}")
 
 
 def print_ending(solution: Solution) -> None:

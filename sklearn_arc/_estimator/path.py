@@ -13,12 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.metrics import check_scoring
 
-from . import _inputs
-from ._classifier import ARCSigmoidClassifier
-from ._data import TrainingData, training_data, validation_rows
-from ._rows.threads import Threads
-from ._settings import Settings
-from ._training import Trainer
+from .._inputs.weights import class_totals
+from .._kernels.threads import Threads
+from .._objective.settings import Settings
+from .data import TrainingData, training_data, validation_rows
+from .training import Trainer
 
 # The margin of a class that a fold never saw. Its probability underflows to zero.
 _UNSEEN_MARGIN = -1000.0
@@ -45,7 +44,7 @@ class PathPoint(NamedTuple):
 class PathSearch:
     """What all folds share. ``model`` is unfitted, and holds the parameters."""
 
-    model: ARCSigmoidClassifier
+    model: Any
     settings: Settings
     Cs: np.ndarray
     everything: Labelled
@@ -90,7 +89,7 @@ class PathSearch:
         """Return the places of the classes that have any weight in the fold."""
         classes, factors = self.data.classes, self.data.class_factors
         labels = np.searchsorted(classes, fold.y)
-        totals = _inputs.class_totals(labels, fold.weights, len(classes)) * factors
+        totals = class_totals(labels, fold.weights, len(classes)) * factors
         if not totals.any():
             raise ValueError(
                 f"The {part} part of a fold has no row with any weight. Drop the rows "
@@ -98,7 +97,7 @@ class PathSearch:
             )
         return totals.nonzero()[0]
 
-    def _fold_model(self) -> ARCSigmoidClassifier:
+    def _fold_model(self) -> Any:
         model = copy(self.model)
         if isinstance(model.class_weight, Mapping):  # It may name a class not here.
             names, factors = self.data.classes.tolist(), self.data.class_factors
@@ -124,7 +123,7 @@ class PathSearch:
 
         return score
 
-    def _fitted_model(self, C: float, coef: np.ndarray) -> ARCSigmoidClassifier:
+    def _fitted_model(self, C: float, coef: np.ndarray) -> Any:
         model = copy(self.model)
         model.C, model.n_features_in_ = float(C), len(coef) - 1
         model._set_model(coef, self.data)
@@ -144,7 +143,7 @@ def _widen(coef: np.ndarray, seen: np.ndarray, n_classes: int) -> np.ndarray:
 
 
 def read_scoring(
-    scoring: Any, model: ARCSigmoidClassifier, is_weighted: bool
+    scoring: Any, model: Any, is_weighted: bool
 ) -> Callable[..., float] | None:
     """Return a function of a model, rows, labels and weights; None for our loss."""
     if scoring is None:

@@ -1,4 +1,4 @@
-# The loss and its derivatives on a tile of margins. The formulas are in loss.py.
+# The loss and its derivatives on a tile of margins. The formulas are in losses.py.
 
 cdef vectorised exponentiate(double* values, Py_ssize_t size) noexcept nogil:
     """Replace each x ≤ 0 by exp(x), in loops with no branch, so that they vectorise."""
@@ -23,6 +23,7 @@ cdef vectorised exponentiate(double* values, Py_ssize_t size) noexcept nogil:
 
 
 cdef struct Terms:
+    int kernel
     # Per row, in: its margins, label and weight.
     const double* margins
     const int32_t* labels

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from ._engine.options import Constants, check_choice
-from ._engine.stopping import RelativeStopping, Stopping
-from ._engine.strategies import STRATEGIES
-from ._engine.subproblem import SOLVERS
+from .._engine.options import Constants, check_choice
+from .._engine.strategies import STRATEGIES
+from .._engine.subproblem import SOLVERS
+from .._objective.settings import Settings
 
 _PAPER_CONSTANTS = Constants()
 _TUNED_CONSTANTS = Constants(
@@ -44,68 +43,34 @@ PAPER_PARAMETERS = {
 }
 
 
-@dataclass(frozen=True)
-class Settings:
-    """Everything about a fit but its data, its ``C`` and its start."""
-
-    hessian_strategy: str
-    fit_intercept: bool
-    tol: float
-    ftol: float | str
-    hessian_tol: float | None
-    max_iter: int
-    sample_fraction: float
-    sample_bounds: tuple[float, float] | str | None
-    by_importance: bool
-    subproblem_solver: str
-    precondition: bool
-    line_search: bool
-    constants: Constants
-    start: str
-    adapts_curvature: bool
-    seed: int
-
-    @classmethod
-    def of(cls, model: Any) -> Settings:
-        """Read an estimator's parameters, or raise a ``ValueError`` that names one."""
-        check_choice("hessian_strategy", model.hessian_strategy, STRATEGIES)
-        check_choice("sampling", model.sampling, ("importance", "uniform"))
-        check_choice("subproblem_solver", model.subproblem_solver, ("auto", *SOLVERS))
-        _check_numbers(model)
-        precondition = check_flag("precondition", model.precondition)
-        constants, choices = _read_options(model.solver_options, precondition)
-        return cls(
-            hessian_strategy=model.hessian_strategy,
-            fit_intercept=check_flag("fit_intercept", model.fit_intercept),
-            tol=float(model.tol),
-            ftol=model.ftol,
-            hessian_tol=model.hessian_tol,
-            max_iter=int(model.max_iter),
-            sample_fraction=float(model.sample_fraction),
-            sample_bounds=_read_bounds(model.sample_bounds),
-            by_importance=model.sampling == "importance",
-            subproblem_solver=model.subproblem_solver,
-            precondition=precondition,
-            line_search=check_flag("line_search", model.line_search),
-            constants=constants,
-            start=choices["start"],
-            # The eigenvalue test needs the Hessian's own negative curvature.
-            adapts_curvature=choices["curvature"] == "adaptive"
-            and model.hessian_tol is None,
-            seed=_read_seed(model.random_state),
-        )
-
-    def stopping(self, n_rows: int, n_classes: int) -> Stopping:
-        limits = self.tol, self.max_iter
-        if not isinstance(self.ftol, str):
-            return Stopping(*limits, float(self.ftol), self.hessian_tol)
-        # Two classes converge fast enough for one small gain to be the last that
-        # matters. On few rows one more iteration costs too little to save.
-        step = 10 if n_classes == 2 and n_rows >= 5000 else 1
-        tail = 10 if n_classes == 2 else 100
-        return RelativeStopping(
-            *limits, step * self.tol, self.hessian_tol, tail * self.tol
-        )
+def read_settings(model: Any) -> Settings:
+    """Read an estimator's parameters, or raise a ``ValueError`` that names one."""
+    check_choice("hessian_strategy", model.hessian_strategy, STRATEGIES)
+    check_choice("sampling", model.sampling, ("importance", "uniform"))
+    check_choice("subproblem_solver", model.subproblem_solver, ("auto", *SOLVERS))
+    _check_numbers(model)
+    precondition = check_flag("precondition", model.precondition)
+    constants, choices = _read_options(model.solver_options, precondition)
+    return Settings(
+        strategy=STRATEGIES[model.hessian_strategy],
+        fit_intercept=check_flag("fit_intercept", model.fit_intercept),
+        tol=float(model.tol),
+        ftol=model.ftol,
+        hessian_tol=model.hessian_tol,
+        max_iter=int(model.max_iter),
+        sample_fraction=float(model.sample_fraction),
+        sample_bounds=_read_bounds(model.sample_bounds),
+        by_importance=model.sampling == "importance",
+        subproblem_solver=model.subproblem_solver,
+        precondition=precondition,
+        line_search=check_flag("line_search", model.line_search),
+        constants=constants,
+        start=choices["start"],
+        # The eigenvalue test needs the Hessian's own negative curvature.
+        adapts_curvature=choices["curvature"] == "adaptive"
+        and model.hessian_tol is None,
+        seed=_read_seed(model.random_state),
+    )
 
 
 def _require(holds: object, name: str, value: object, allowed: str) -> None:

@@ -1,0 +1,1 @@
+"""What the estimators share: parameters, one fit, the C path, predicting, saving."""

@@ -1,0 +1,143 @@
+"""Builds the problem for some rows and settings, and runs ARC on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+import numpy as np
+
+from .._engine.history import Iteration
+from .._engine.loop import ARC
+from .._engine.sample_size import FiniteSum, SampleSizeBound
+from .._engine.stopping import RelativeStopping, Stopping
+from .._engine.strategies import Strategy
+from .._engine.subproblem.exact import MAX_UNKNOWNS as MAX_EXACT_UNKNOWNS
+from .._inputs.matrices import check_size
+from .._objective.objective import Objective
+from .._objective.plan import make_plan
+from .._objective.problem import LossPoint, LossProblem
+from .._objective.settings import Settings
+from .._objective.start import starting_rows
+from .._rows.interface import Rows
+
+_DEFAULT_TOL = 1e-4
+
+#: Sees each iteration and a way to get its coefficients, and returns true to stop.
+Observer = Callable[[Iteration, Callable[[], np.ndarray]], bool]
+
+
+@dataclass
+class Solution:
+    #: In the user's units: a row a column of X, the intercept last, a column a margin.
+    coef: np.ndarray
+    loss: float
+    gradient_norm: float
+    ege: float
+    stop_reason: str
+    history: list[Iteration]
+    #: Whether, with no penalty, the loss shows that every row is classified rightly.
+    is_separated: bool
+
+
+class Trainer:
+    """Fits one set of rows, for one value of ``C`` or for many."""
+
+    def __init__(self, rows: Rows, total_weight: float, settings: Settings) -> None:
+        self._started_at = perf_counter()
+        self._settings = settings
+        self.plan = make_plan(rows, settings)
+        _check_size(self.plan.unknowns, settings.subproblem_solver)
+        self._objective = Objective(rows, total_weight, settings, self.plan)
+
+    def fit(
+        self, C: float, start: np.ndarray | None = None, observe: Observer | None = None
+    ) -> Solution:
+        """Minimise F from ``start``, laid out like ``Solution.coef``, if given."""
+        problem = self._objective.problem(C)
+        point = None if start is None else self._warm_start(problem, start)
+        point = point or problem.evaluate(self._cold_start(problem))
+        run = self._run(problem, point, self.plan.stopping)
+
+        def relay(iteration: Iteration, point: LossPoint) -> bool:
+            assert observe is not None
+            return observe(iteration, lambda: self._objective.to_user_units(point))
+
+        reason = run.run(None if observe is None else relay)
+        rows = problem.rows
+        separated = np.inf == C and (
+            run.point.value < rows.least_weight * rows.loss.separation_bound
+        )
+        return Solution(
+            coef=self._objective.to_user_units(run.point),
+            loss=run.point.value,
+            gradient_norm=run.gradient_norm,
+            ege=problem.cost,
+            stop_reason=reason,
+            history=run.history,
+            is_separated=separated,
+        )
+
+    def _strategy(self, problem: LossProblem) -> Strategy:
+        settings, n_rows = self._settings, problem.rows.n_rows
+        constants = settings.constants
+        # A tighter tol must not keep the automatic rule's samples small for longer.
+        least_tol = _DEFAULT_TOL if settings.sample_bounds == "auto" else 1e-300
+        finite_sum = FiniteSum(
+            SampleSizeBound(n_rows, self.plan.unknowns, constants.failure_probability),
+            problem.hessian_bound,
+            settings.sample_fraction,
+            self.plan.sample_bounds,
+            calibration_tol=max(settings.tol, least_tol),
+        )
+        return self.plan.strategy(constants, settings.tol, finite_sum)
+
+    def _run(
+        self, problem: LossProblem, start: LossPoint, stopping: Stopping
+    ) -> ARC[LossPoint]:
+        return ARC(
+            problem,
+            start,
+            strategy=self._strategy(problem),
+            solver=self.plan.solver,
+            constants=self._settings.constants,
+            stopping=stopping,
+            started_at=self._started_at,
+        )
+
+    def _cold_start(self, problem: LossProblem) -> np.ndarray:
+        x = np.zeros(problem.shape).ravel()
+        if self._settings.start == "zero":
+            return x
+        rows = starting_rows(
+            self._objective.columns, problem.rows, self.plan, problem.rng
+        )
+        return x if rows is None else self._rough_fit(problem, rows, x)
+
+    def _rough_fit(self, problem: LossProblem, rows: Rows, x: np.ndarray) -> np.ndarray:
+        small = replace(problem, rows=rows, switch=copy(problem.switch))
+        # Closer than the sample's own error would be wasted.
+        stopping = RelativeStopping(
+            2e-3, 12, ftol=3e-3, small_value=rows.loss.small_value
+        )
+        run = self._run(small, small.evaluate(x), stopping)
+        run.run()
+        return run.point.x
+
+    def _warm_start(self, problem: LossProblem, coef: np.ndarray) -> LossPoint | None:
+        point = self._objective.point_at(problem, coef)
+        # A start that is worse than no model may lie on the plateau, with no gradient.
+        is_useless = not point.value <= problem.rows.loss.value_at_zero + 1e-9
+        return None if is_useless and self._settings.start != "zero" else point
+
+
+def _check_size(n_unknowns: int, solver: str) -> None:
+    if solver == "exact" and n_unknowns > MAX_EXACT_UNKNOWNS:
+        raise ValueError(
+            f"subproblem_solver='exact' takes at most {MAX_EXACT_UNKNOWNS:,} unknowns "
+            f"(classes times columns), and this problem has {n_unknowns:,}. Use 'auto' "
+            "or 'lanczos', which form no such matrix."
+        )
+    check_size(n_unknowns)

@@ -1,0 +1,123 @@
+"""Checks X, and puts it in the form that the passes read."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_array
+
+#: A fit holds a few dozen vectors of this length: about 50 GB at the limit.
+MAX_UNKNOWNS = 200_000_000
+_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+
+
+def check_matrix(X: Any, estimator: Any) -> Any:
+    """Return X as a float array or CSR matrix. NaN is left for a pass to find."""
+    if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in _FLOATS:
+        return X
+    if sparse.issparse(X):
+        _check_indices(X)
+        if X.format == "csr" and X.ndim == 2 and all(X.shape) and X.dtype in _FLOATS:
+            return X
+    elif isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
+        raise ValueError("X has masked values. Drop those rows or fill the values in.")
+    elif _has_filled_sparse_columns(X):
+        X = X.to_numpy()
+    return check_array(
+        X,
+        accept_sparse="csr",
+        dtype=[np.float64, np.float32],
+        ensure_all_finite=False,
+        estimator=estimator,
+        input_name="X",
+    )
+
+
+def _has_filled_sparse_columns(X: Any) -> bool:
+    """Say whether a pandas frame leaves out values that SciPy would read as zeros."""
+    if not (hasattr(X, "columns") and hasattr(X, "sparse")):
+        return False
+    fills = [dtype.fill_value for dtype in X.dtypes]
+    return not all(isinstance(fill, Real) and fill == 0 for fill in fills)
+
+
+def check_size(n_unknowns: int) -> None:
+    """Refuse a problem that is too large, before its memory is taken."""
+    if n_unknowns > MAX_UNKNOWNS:
+        raise ValueError(
+            f"A fit takes at most {MAX_UNKNOWNS:,} unknowns (classes times columns), "
+            f"and this problem has at least {n_unknowns:,}. Use fewer columns, for "
+            "example by hashing or selecting features, or merge rare classes."
+        )
+
+
+def as_contiguous(X: Any) -> Any:
+    """Return checked X in memory that the kernels can walk, copying only if needed."""
+    check_size(X.shape[1])
+    if not sparse.issparse(X):
+        X = np.asarray(X, order="F" if X.flags.f_contiguous else "C")
+        return X if X.flags.aligned else X.copy(order="K")
+    parts = X.data, X.indices
+    is_plain = X.indices.dtype in (np.int32, np.int64)
+    is_plain = is_plain and all(p.flags.c_contiguous and p.flags.aligned for p in parts)
+    if is_plain and not _may_have_duplicates(X):
+        return X
+    copy = sparse.csr_array(
+        (X.data.copy(), X.indices.astype(np.int64), X.indptr.astype(np.int64)), X.shape
+    )
+    copy.sum_duplicates()
+    return copy
+
+
+def _may_have_duplicates(X: Any) -> bool:
+    """Say whether a CSR matrix may store an entry in parts, whose squares mislead."""
+    if X.has_canonical_format:
+        return False
+    if X.shape[1] > 4 * X.nnz:  # The test below takes memory for every column.
+        return True
+    # Text vectorisers leave rows unsorted. A sum merges duplicates with no sort.
+    marks = np.ones(len(X.indices), bool)
+    pattern = sparse.csr_array((marks, X.indices, X.indptr), X.shape)
+    return (pattern + sparse.csr_array(X.shape, dtype=bool)).nnz < X.nnz
+
+
+def _check_indices(X: Any) -> None:
+    """Refuse a sparse matrix that SciPy's loops or ours would read out of bounds."""
+    if X.ndim != 2:
+        return
+    if X.format == "coo":
+        is_sound = len(X.row) == len(X.col) == len(X.data)
+        is_sound = is_sound and _all_below(X.row, X.shape[0])
+        is_sound = is_sound and _all_below(X.col, X.shape[1])
+    elif X.format == "lil":
+        is_sound = list(map(len, X.rows)) == list(map(len, X.data))
+        is_sound = is_sound and _all_below(X.tocsr().indices, X.shape[1])
+    elif X.format in ("csr", "csc", "bsr"):
+        shape = np.floor_divide(X.shape, X.blocksize) if X.format == "bsr" else X.shape
+        n_major, n_minor = shape[::-1] if X.format == "csc" else shape
+        starts = X.indptr
+        is_sound = (
+            len(starts) == n_major + 1
+            and starts[0] == 0
+            and starts[-1] <= min(len(X.indices), len(X.data))
+            and bool((starts[1:] >= starts[:-1]).all())
+            and _all_below(X.indices[: starts[-1]], n_minor)
+        )
+    else:
+        return
+    if not is_sound:
+        raise ValueError(
+            f"X is a sparse matrix with indices out of range for its shape {X.shape}. "
+            "Rebuild it with valid indices, or with a shape that holds them."
+        )
+
+
+def _all_below(indices: np.ndarray, limit: int) -> bool:
+    if indices.dtype.kind not in "iu":
+        return False
+    unsigned = indices.view(f"u{indices.itemsize}")  # Makes negative ones huge.
+    limit = min(limit, int(np.iinfo(indices.dtype).max) + 1)
+    return indices.size == 0 or int(unsigned.max()) < limit

@@ -1,0 +1,59 @@
+"""Checked input that knows its classes, and becomes rows once they are weighed."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .._kernels.losses import Loss
+from .._rows.interface import Rows
+from .._rows.local import LocalRows
+from .._rows.matrix import Matrix
+from .labels import check_target, encode_labels
+from .weights import check_weights, class_totals
+
+
+class Source(ABC):
+    """Its methods take classes that include its own."""
+
+    classes: np.ndarray
+    dtype: np.dtype
+
+    @abstractmethod
+    def totals(self, classes: np.ndarray) -> np.ndarray:
+        """Return the sample weight that each class holds."""
+
+    @abstractmethod
+    def rows(self, classes: np.ndarray, factors: np.ndarray, loss: Loss) -> Rows:
+        """Return the rows, with each class's sample weights times its factor."""
+
+
+class LocalSource(Source):
+    def __init__(self, matrix: Matrix, y: Any, weights: Any, suffix: str) -> None:
+        n_rows = matrix.n_rows
+        self._matrix, self.dtype = matrix, matrix.X.dtype
+        y = check_target(y, n_rows, f"y{suffix}")
+        self.classes, self._labels = encode_labels(y)
+        self._weights = check_weights(weights, n_rows, f"sample_weight{suffix}")
+        self._totals = class_totals(self._labels, self._weights, len(self.classes))
+
+    def totals(self, classes: np.ndarray) -> np.ndarray:
+        totals = np.zeros(len(classes))
+        totals[np.searchsorted(classes, self.classes)] = self._totals
+        return totals
+
+    def rows(self, classes: np.ndarray, factors: np.ndarray, loss: Loss) -> LocalRows:
+        labels = self._labels
+        if len(classes) > len(self.classes):
+            labels = np.searchsorted(classes, self.classes).astype(np.int32)[labels]
+        if (factors == factors[0]).all():
+            shares = np.full(len(labels), factors[0])
+        else:
+            shares = factors.take(labels)
+        if self._weights is not None:
+            shares *= self._weights
+        return LocalRows(
+            self._matrix, labels, shares, self.totals(classes) * factors, loss
+        )

@@ -1,0 +1,57 @@
+"""What an estimator asks of a way to store rows, and the answers for memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import accuracy_score
+from sklearn.utils.validation import validate_data
+
+from .._kernels.threads import Threads
+from .._rows.matrix import Matrix
+from .matrices import as_contiguous, check_matrix
+from .source import LocalSource, Source
+
+#: From checked rows in memory to one result for each.
+Predictor = Callable[[Any], np.ndarray]
+
+
+class Storage:
+    """Arrays, sparse matrices and frames in memory. Other storage overrides it."""
+
+    is_lazy = False
+
+    def collect(self, vector: Any) -> Any:
+        """Return labels or weights in memory."""
+        return vector
+
+    def source(
+        self, model: Any, X: Any, y: Any, weights: Any, threads: Threads, suffix: str
+    ) -> Source:
+        """Check the input. ``suffix`` ends the arguments' names in error messages."""
+        matrix = Matrix(as_contiguous(check_matrix(X, model)), threads)
+        return LocalSource(matrix, y, weights, suffix)
+
+    def header(self, X: Any, n_features: int) -> Any:
+        """Return something in memory that has the columns of X."""
+        return X
+
+    def check_like_training_data(self, model: Any, X: Any) -> Any:
+        is_unnamed = type(X) is np.ndarray and not hasattr(model, "feature_names_in_")
+        if is_unnamed and X.shape[1:] == (model.n_features_in_,):
+            return check_matrix(X, model)
+        if hasattr(X, "columns"):  # Wrong names say more than what follows from them.
+            validate_data(model, X, reset=False, skip_check_array=True)
+            return check_matrix(X, model)
+        checked = check_matrix(X, model)
+        return validate_data(model, checked, reset=False, skip_check_array=True)
+
+    def predict(self, predictor: Predictor, X: Any, n_features: int) -> Any:
+        return predictor(X)
+
+    def accuracy(
+        self, predictor: Predictor, X: Any, y: Any, weights: Any, n_features: int
+    ) -> float:
+        return accuracy_score(y, predictor(X), sample_weight=weights)

@@ -1,0 +1,1 @@
+"""The losses, the compiled loops with their NumPy twins, and the threads."""

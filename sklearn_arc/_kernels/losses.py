@@ -1,0 +1,128 @@
+"""The losses: each row's value and derivatives, written on the margins.
+
+Two classes have one margin a row, and more have one a class, with p = softmax(z).
+Every row's Hessian has the form Pᵀ diag(q) P with P = I − 1pᵀ.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+# Beyond this a row's derivatives are nil, and subnormal numbers only slow the passes.
+_FLAT_MARGIN = 200.0
+
+
+class Derivatives(NamedTuple):
+    losses: np.ndarray
+    slopes: np.ndarray
+    #: q, or with two classes the second derivative.
+    diagonal: np.ndarray
+    #: p, or with two classes zero, so that Pᵀ diag(q) P holds for both.
+    probabilities: np.ndarray
+
+
+class Loss(ABC):
+    """A loss on a number of classes."""
+
+    #: Its number in the compiled kernels.
+    kernel: int
+    #: The k of the penalty ‖coef‖² / (2 k C S).
+    penalty_factor: int
+    #: A row's loss at zero margins, and its curvature along what moves them apart.
+    value_at_zero: float
+    curvature_at_zero: float
+    #: The least loss of a row that is classified wrongly.
+    separation_bound: float
+    #: A mean loss under this is small for its range, as are its derivatives.
+    small_value: float
+
+    def __init__(self, n_classes: int) -> None:
+        self.n_classes = n_classes
+        #: The number of margins a row.
+        self.width = 1 if n_classes == 2 else n_classes
+
+    @abstractmethod
+    def derivatives(
+        self, margins: np.ndarray, labels: np.ndarray, convex: bool = False
+    ) -> Derivatives:
+        """With ``convex``, q is that of a semidefinite stand-in for the Hessian."""
+
+    def curvature_bounds(self, margins: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """Bound the norm of each row's Hessian or stand-in by Σ|q_k|‖e_k − p‖²."""
+        *_, signed, p = self.derivatives(margins, labels)
+        diagonal = np.maximum(
+            -signed, self.derivatives(margins, labels, convex=True).diagonal
+        )
+        distances = 1 - 2 * p + np.einsum("ik,ik->i", p, p)[:, None]
+        return np.einsum("ik,ik->i", diagonal, np.abs(distances))
+
+
+class SquaredError(Loss):
+    """The paper's loss.
+
+    With two classes and e the probability given to the wrong one, it is e², which never
+    overflows because e comes from the signed margin. With more it is ½‖p − y‖², whose
+    slope is r = p∘(u − p·u) with u = p − y, and q = p² + r.
+
+    The convex stand-in keeps the Gauss-Newton part, and of the rest only what is
+    positive: q = p² + max(r, 0). With two classes that is the Hessian itself on every
+    row that is classified rightly.
+    """
+
+    kernel = 0
+    separation_bound = 1 / 4
+    small_value = 0.1
+
+    def __init__(self, n_classes: int) -> None:
+        super().__init__(n_classes)
+        self.penalty_factor = n_classes
+        self.value_at_zero = (1 - 1 / n_classes) / 2
+        self.curvature_at_zero = 1 / 8 if n_classes == 2 else 1 / n_classes**2
+
+    def derivatives(
+        self, margins: np.ndarray, labels: np.ndarray, convex: bool = False
+    ) -> Derivatives:
+        if margins.shape[1] == 1:
+            return _two_class_derivatives(margins, labels, convex)
+        p = np.exp(
+            np.maximum(margins - margins.max(axis=1, keepdims=True), -_FLAT_MARGIN)
+        )
+        p /= np.einsum("ik->i", p)[:, None]
+        own = np.arange(len(p)), labels
+        errors = p.copy()
+        errors[own] = 0
+        errors[own] = -np.einsum(
+            "ik->i", errors
+        )  # Keeps the digits that p − 1 would lose.
+        slopes = p * (errors - np.einsum("ik,ik->i", p, errors)[:, None])
+        losses = 0.5 * np.einsum("ik,ik->i", errors, errors)
+        diagonal = p * p + (np.maximum(slopes, 0) if convex else slopes)
+        return Derivatives(losses, slopes, diagonal, p)
+
+
+def _two_class_derivatives(
+    margins: np.ndarray, labels: np.ndarray, convex: bool
+) -> Derivatives:
+    signs = (2.0 * labels - 1)[:, None]
+    signed = np.minimum(np.maximum(signs * margins, -_FLAT_MARGIN), _FLAT_MARGIN)
+    error = expit(-signed)
+    losses = error * error
+    rest = expit(signed)
+    pull = 2 * losses * rest
+    second = pull * (np.maximum(2 - 3 * error, rest) if convex else 2 - 3 * error)
+    return Derivatives(losses[:, 0], -signs * pull, second, np.zeros(margins.shape))
+
+
+def hessian_entries(
+    diagonal: np.ndarray, p: np.ndarray, first: int, second: int
+) -> np.ndarray:
+    """Return one entry of each row's Hessian."""
+    if p.shape[1] == 1:
+        return diagonal[:, 0]
+    entries = np.einsum("ik->i", diagonal) * p[:, first] * p[:, second]
+    entries -= diagonal[:, first] * p[:, second] + diagonal[:, second] * p[:, first]
+    return entries + diagonal[:, first] if first == second else entries

@@ -1,0 +1,30 @@
+"""What the user asked of a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .._engine.options import Constants
+from .._engine.strategies import Strategy
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything about a fit but its data, its ``C`` and its start."""
+
+    strategy: type[Strategy]
+    fit_intercept: bool
+    tol: float
+    ftol: float | str
+    hessian_tol: float | None
+    max_iter: int
+    sample_fraction: float
+    sample_bounds: tuple[float, float] | str | None
+    by_importance: bool
+    subproblem_solver: str
+    precondition: bool
+    line_search: bool
+    constants: Constants
+    start: str
+    adapts_curvature: bool
+    seed: int

@@ -1,1 +1,0 @@
-"""Rows in Dask chunks. Each task treats its chunk as local rows, and keeps nothing."""
