@@ -12,6 +12,7 @@ from .history import Iteration
 from .options import Constants
 from .problem import PointT, Problem, norm
 from .sigma import next_sigma
+from .steering import Steering
 from .stopping import Progress, Stopping
 from .strategies import Strategy
 from .subproblem.model import CubicModel, Step
@@ -32,6 +33,7 @@ class ARC(Generic[PointT]):
         solver: Callable[..., CubicModel],
         constants: Constants,
         stopping: Stopping,
+        steering: Steering[PointT] | None = None,
         started_at: float | None = None,
     ) -> None:
         self.problem = problem
@@ -39,6 +41,7 @@ class ARC(Generic[PointT]):
         self.solver = solver
         self.constants = constants
         self.stopping = stopping
+        self.steering = steering or Steering()
         self._started_at = perf_counter() if started_at is None else started_at
         # Step 0: initialization.
         self.point = start
@@ -103,7 +106,8 @@ class ARC(Generic[PointT]):
         return second_order and self.gradient_norm <= self.stopping.tol
 
     def _compute_step(self, model: CubicModel) -> Step:
-        return model.minimise(self.sigma)
+        step, self.sigma = self.steering.step(model, self.sigma, self.point)
+        return step
 
     def _hessian_is_too_loose(self, step: Step) -> bool:
         # At a stationary point the Hessian is already as tight as ε_H needs.
@@ -113,7 +117,7 @@ class ARC(Generic[PointT]):
         return True
 
     def _accept_or_reject(self, step: Step) -> tuple[float, str]:
-        trial = self._try(step)
+        trial = self.steering.trial(self.problem, self.point, step)
         rho = self._rho(trial, step)
         outcome = "unsuccessful"
         if rho >= self.constants.eta1:
@@ -121,9 +125,6 @@ class ARC(Generic[PointT]):
             self._move(self.problem.search(self.point, trial), step)
         self.sigma = next_sigma(self.sigma, rho, step, self.constants)
         return rho, outcome
-
-    def _try(self, step: Step) -> PointT:
-        return self.problem.evaluate(self.point.x + step.vector)
 
     def _rho(self, trial: PointT, step: Step) -> float:
         """Return the decrease over that of the model without its cubic term."""
@@ -145,6 +146,7 @@ class ARC(Generic[PointT]):
         self.point = point
         self.gradient_norm = norm(point.gradient)
         self.strategy.record_success(step.norm)
+        self.steering.record_success(step)
         self._model = None
         self._out_of_precision = False
 

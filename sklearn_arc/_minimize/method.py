@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from .._engine.loop import ARC
 from .._engine.options import check_choice
 from .._engine.strategies import make_strategy
 from .checks import check_flag, check_start
 from .hessians import HessianNotFinite
 from .monitor import Monitor, make_result, print_summary
-from .problem import SmoothFunction
+from .problem import Evaluation, SmoothFunction
 from .settings import STRATEGIES, make_constants, make_solver, make_stopping
-from .steering import SteeredARC
+from .steering import ThriftySteering
 
 
 def minimize_arc(
@@ -145,17 +146,21 @@ def minimize_arc(
     rule = "full" if inexact_hess is None else hessian_strategy
     args = args if isinstance(args, tuple) else (args,)
     problem = SmoothFunction(fun, args, jac, hess, hessp, inexact_hess)
+    steering = ThriftySteering(
+        checked,
+        choose_sigma0=constants.get("sigma0") is None,
+        limit_growth=check_flag("limit_growth", limit_growth),
+        extrapolate=check_flag("extrapolate", extrapolate),
+    )
     with np.errstate(all="ignore"):
-        run = SteeredARC(
+        run = ARC(
             problem,
             problem.start(x),
             strategy=make_strategy(rule, checked, stopping.tol),
             solver=solver,
             constants=checked,
             stopping=stopping,
-            choose_sigma0=constants.get("sigma0") is None,
-            limit_growth=check_flag("limit_growth", limit_growth),
-            extrapolate=check_flag("extrapolate", extrapolate),
+            steering=steering,
         )
         reason = _run_to_end(run, Monitor(callback, run.point))
     result = make_result(run, reason, problem.counts())
@@ -173,7 +178,7 @@ def _refuse_constraints(bounds: Any, constraints: Any) -> None:
         )
 
 
-def _run_to_end(run: SteeredARC, monitor: Monitor) -> str:
+def _run_to_end(run: ARC[Evaluation], monitor: Monitor) -> str:
     try:
         reason = run.run(monitor)
     except HessianNotFinite:

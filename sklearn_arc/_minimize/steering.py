@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
-from .._engine.loop import ARC
-from .._engine.problem import norm
+from .._engine.options import Constants
+from .._engine.problem import Problem, norm
 from .._engine.sigma import sigma_to_shorten
+from .._engine.steering import Steering
 from .._engine.subproblem.model import CubicModel, Step
 from .problem import Evaluation
 
@@ -20,83 +20,90 @@ _LEAST_COSINE = 0.95
 _LEAST_STRETCH, _MOST_STRETCH = 1.5, 4.0
 
 
-class SteeredARC(ARC[Evaluation]):
-    """The engine's loop, with a say in each step's σ and in its trial point."""
+class ThriftySteering(Steering[Evaluation]):
+    """Picks the first σ, holds back steps that grow, and stretches ones that shrink."""
 
     def __init__(
         self,
-        *args: Any,
+        constants: Constants,
+        *,
         choose_sigma0: bool,
         limit_growth: bool,
         extrapolate: bool,
-        **parts: Any,
     ) -> None:
-        super().__init__(*args, **parts)
-        self._choose_sigma0 = choose_sigma0
+        self._constants = constants
+        self._must_choose_sigma = choose_sigma0
         self._limit_growth = limit_growth
         self._extrapolate = extrapolate
         self._reach = 0.0
-        #: The step just accepted, and the multiple of it that was taken.
-        self._last: tuple[Step, float] | None = None
+        #: The step just accepted, if the last iteration ended with one.
+        self._accepted: Step | None = None
+        #: The multiple of the latest step at which its trial point lies.
         self._stretch = 1.0
 
-    def _compute_step(self, model: CubicModel) -> Step:
-        if self._choose_sigma0 and not self.history:
-            return self._first_step(model)
-        if self._limit_growth and self._last and not self._is_stationary():
-            return self._step_within_reach(model)
-        return model.minimise(self.sigma)
+    def step(
+        self, model: CubicModel, sigma: float, point: Evaluation
+    ) -> tuple[Step, float]:
+        last, self._accepted = self._accepted, None
+        if self._must_choose_sigma:
+            self._must_choose_sigma = False
+            step, sigma = _first_step(model, point, self._constants.sigma_min)
+        elif self._limit_growth and last and not model.stationary:
+            step, sigma = _step_within_reach(model, sigma, point, self._reach)
+        else:
+            step = model.minimise(sigma)
+        self._stretch = (
+            _stretch(last, self._stretch, step) if last and self._extrapolate else 1.0
+        )
+        return step, sigma
 
-    def _first_step(self, model: CubicModel) -> Step:
-        """Try Newton's step if it is within reach, else one about as long as x0."""
-        size, least = max(1.0, norm(self.point.x)), self.constants.sigma_min
-        slope = 1.0 if self._is_stationary() else self.gradient_norm
-        self.sigma = max(least, slope / size / size)
-        negligible, longest = max(least, 1e-10 * self.sigma), _FIRST_REACH * size
-        step = _minimise_up_to(model, negligible, longest)
-        if not step.norm <= longest:
-            return model.minimise(self.sigma)
-        self.sigma = negligible
-        return step
-
-    def _step_within_reach(self, model: CubicModel) -> Step:
-        """Raise σ until the step is within reach: a longer one would likely fail."""
-        sigma, longest = self.sigma, 1.25 * self._reach
-        for _ in range(30):
-            step = _minimise_up_to(model, sigma, longest)
-            gain_is_clear = step.predicted_decrease > 1e-10 * abs(self.point.value)
-            if sigma > self.sigma and not gain_is_clear:
-                break  # Rounding could hide what so short a step gains.
-            self.sigma = sigma
-            if not step.norm > longest:
-                return step
-            sigma = sigma_to_shorten(sigma, step, self._reach / step.norm)
-            sigma = max(sigma, 1.5 * self.sigma)
-        return model.minimise(self.sigma)
-
-    def _hessian_is_too_loose(self, step: Step) -> bool:
-        too_loose = super()._hessian_is_too_loose(step)
-        if too_loose:  # Step 4 leaves σ alone.
-            self._last = None
-        return too_loose
-
-    def _try(self, step: Step) -> Evaluation:
-        last, self._last = self._last, None
-        self._stretch = _stretch(*last, step) if last and self._extrapolate else 1.0
+    def trial(
+        self, problem: Problem[Evaluation], point: Evaluation, step: Step
+    ) -> Evaluation:
         if self._stretch > 1:
-            far = self.problem.evaluate(self.point.x + self._stretch * step.vector)
+            far = problem.evaluate(point.x + self._stretch * step.vector)
             # It must gain what Step 5 asks of the step itself.
-            asked = self.constants.eta1 * step.predicted_decrease
-            if asked < self.point.value - far.value < math.inf:
+            asked = self._constants.eta1 * step.predicted_decrease
+            if asked < point.value - far.value < math.inf:
                 return far
         self._stretch = 1.0
-        return super()._try(step)
+        return super().trial(problem, point, step)
 
-    def _move(self, point: Evaluation, step: Step) -> None:
-        super()._move(point, step)
-        self._last = step, self._stretch
+    def record_success(self, step: Step) -> None:
+        self._accepted = step
         # One short step among long ones must not hold the next ones back.
         self._reach = max(_GROWTH * self._stretch * step.norm, self._reach / 2)
+
+
+def _first_step(
+    model: CubicModel, start: Evaluation, sigma_min: float
+) -> tuple[Step, float]:
+    """Try Newton's step if it is within reach, else one about as long as x0."""
+    size = max(1.0, norm(start.x))
+    slope = 1.0 if model.stationary else model.gradient_norm
+    sigma = max(sigma_min, slope / size / size)
+    negligible, longest = max(sigma_min, 1e-10 * sigma), _FIRST_REACH * size
+    step = _minimise_up_to(model, negligible, longest)
+    if step.norm <= longest:
+        return step, negligible
+    return model.minimise(sigma), sigma
+
+
+def _step_within_reach(
+    model: CubicModel, sigma: float, point: Evaluation, reach: float
+) -> tuple[Step, float]:
+    """Raise σ until the step is within reach: a longer one would likely fail."""
+    raised, longest = sigma, 1.25 * reach
+    for _ in range(30):
+        step = _minimise_up_to(model, raised, longest)
+        gain_is_clear = step.predicted_decrease > 1e-10 * abs(point.value)
+        if raised > sigma and not gain_is_clear:
+            break  # Rounding could hide what so short a step gains.
+        sigma = raised
+        if not step.norm > longest:
+            return step, sigma
+        raised = max(sigma_to_shorten(sigma, step, reach / step.norm), 1.5 * sigma)
+    return model.minimise(sigma), sigma
 
 
 def _minimise_up_to(model: CubicModel, sigma: float, longest: float) -> Step:

@@ -45,7 +45,8 @@ class CubicModel(ABC):
         self.hessian = hessian
         self._theta = theta
         self._inner_stop = INNER_STOPS[inner_stop]
-        self._stationary = stationary
+        #: Whether only the eigenvalue test still asks for a step.
+        self.stationary = stationary
         #: A solver may give up on a step longer than this, which the caller discards.
         self.longest_step = math.inf
         self._prepare()
@@ -72,7 +73,7 @@ class CubicModel(ABC):
     def _is_solved(self, model_gradient: np.ndarray, step_norm: float) -> bool:
         if step_norm > self.longest_step:
             return True
-        if self._stationary and self.has_negative_curvature:
+        if self.stationary and self.has_negative_curvature:
             return True  # The rules would ask for no error at all as g vanishes.
         return norm(model_gradient) <= self._tolerance(step_norm)
 
