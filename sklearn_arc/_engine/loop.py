@@ -123,7 +123,9 @@ class ARC(Generic[PointT]):
         if rho >= self.constants.eta1:
             outcome = "very successful" if rho >= self.constants.eta2 else "successful"
             self._move(self.problem.search(self.point, trial), step)
-        self.sigma = next_sigma(self.sigma, rho, step, self.constants)
+        rule = self.constants.sigma_update
+        interval = self.constants.sigma_interval(self.sigma, rho)
+        self.sigma = next_sigma(rule, self.sigma, rho, step, interval)
         return rho, outcome
 
     def _rho(self, trial: PointT, step: Step) -> float:

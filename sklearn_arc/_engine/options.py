@@ -51,6 +51,14 @@ class Constants:
         constants._check_constraints()
         return constants
 
+    def sigma_interval(self, sigma: float, rho: float) -> tuple[float, float]:
+        """Return the bounds that Step 5 sets on the next σ."""
+        if rho >= self.eta2:
+            return max(self.sigma_min, self.gamma1 * sigma), sigma
+        if rho >= self.eta1:
+            return sigma, self.gamma2 * sigma
+        return self.gamma2 * sigma, self.gamma3 * sigma
+
     def _check_types(self, names: list[str]) -> None:
         choices: dict[str, Collection[str]] = {
             "inner_stop": INNER_STOPS,

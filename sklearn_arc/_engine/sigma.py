@@ -2,25 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .options import Constants
-    from .subproblem.model import Step
+from .subproblem.model import Step
 
 # Far above any useful value, and low enough that σ‖s‖³ cannot overflow.
 _LARGEST_SIGMA = 1e100
 
 
-def next_sigma(sigma: float, rho: float, step: Step, constants: Constants) -> float:
-    """Return the rule's proposal, moved into Step 5's interval for this ρ."""
-    if rho >= constants.eta2:
-        low, high = max(constants.sigma_min, constants.gamma1 * sigma), sigma
-    elif rho >= constants.eta1:
-        low, high = sigma, constants.gamma2 * sigma
-    else:
-        low, high = constants.gamma2 * sigma, constants.gamma3 * sigma
-    proposal = SIGMA_UPDATES[constants.sigma_update](sigma, rho, step)
+def next_sigma(
+    rule: str, sigma: float, rho: float, step: Step, interval: tuple[float, float]
+) -> float:
+    """Return the rule's proposal, moved into the interval."""
+    low, high = interval
+    proposal = SIGMA_UPDATES[rule](sigma, rho, step)
     return min(max(proposal, low), high, _LARGEST_SIGMA)
 
 
