@@ -10,6 +10,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 from ._engine.history import Iteration
 
@@ -25,6 +27,9 @@ except ImportError:
 
 
 __all__ = ["CallbackSupport", "FitTask", "with_callbacks"]
+
+# From scikit-learn 1.10 an estimator routes metadata to its callbacks.
+_CALLBACKS_ARE_ROUTED = hasattr(CallbackSupportMixin, "get_metadata_routing")
 
 
 def _is_protocol_state(name: str) -> bool:
@@ -43,39 +48,63 @@ class CallbackSupport(CallbackSupportMixin):
         return {k: v for k, v in state.items() if not _is_protocol_state(k)}
 
 
+def _hook_metadata(estimator: Any, **metadata: Any) -> tuple[Any, Any]:
+    """Return what the hooks that begin a task, and those that end it, are to get."""
+    given = {name: value for name, value in metadata.items() if value is not None}
+    if _CALLBACKS_ARE_ROUTED and get_config()["enable_metadata_routing"]:
+        # Not process_routing: what no callback asks for is still the fit's to use.
+        router = get_routing_for_object(estimator)
+        routed = router.route_params(caller="fit", params=given).callback
+        return routed.on_fit_task_begin, routed.on_fit_task_end
+    # With no routing, scikit-learn's callbacks take the weights and nothing else.
+    weights = given.get("sample_weight")
+    shared = None if weights is None else {"sample_weight": weights}
+    return shared, shared
+
+
 class FitTask:
     """Reports a fit as a task, and each iteration that it observes as a subtask.
 
-    ``model_at`` turns coefficients into the attributes that prediction needs.
+    Each triple is rows, labels and weights. ``model_at`` turns coefficients into the
+    attributes that prediction needs.
     """
 
     def __init__(
         self,
         estimator: Any,
-        X: Any,
-        y: Any,
-        sample_weight: Any,
+        training: tuple[Any, Any, Any],
+        validation: tuple[Any, Any, Any],
         model_at: Callable[[np.ndarray], dict[str, Any]],
     ) -> None:
-        metadata = None if sample_weight is None else {"sample_weight": sample_weight}
-        self._about = {"estimator": estimator, "X": X, "y": y, "metadata": metadata}
+        X, y, weights = training
+        X_val, y_val, weights_val = validation
+        at_begin, at_end = _hook_metadata(
+            estimator,
+            sample_weight=weights,
+            X_val=X_val,
+            y_val=y_val,
+            sample_weight_val=weights_val,
+        )
+        about = {"estimator": estimator, "X": X, "y": y}
+        self._begin = {**about, "metadata": at_begin}
+        self._end = {**about, "metadata": at_end}
         self._model_at = model_at
         self._model: dict[str, Any] | None = None
         self._context = estimator._init_callback_context(
             max_subtasks=estimator.max_iter
         )
-        self._context.call_on_fit_task_begin(**self._about)
+        self._context.call_on_fit_task_begin(**self._begin)
 
     def __call__(self, iteration: Iteration, coef: Callable[[], np.ndarray]) -> bool:
         # Opened only now, since a subtask opened ahead might never run.
         task = self._context.subcontext(task_name="iteration")
         task.call_on_fit_task_begin(
-            **self._about, reconstruction_attributes=self._model
+            **self._begin, reconstruction_attributes=self._model
         )
         self._model = self._model_at(coef())
         return task.call_on_fit_task_end(
-            **self._about, reconstruction_attributes=self._model
+            **self._end, reconstruction_attributes=self._model
         )
 
     def end(self) -> None:
-        self._context.call_on_fit_task_end(**self._about, reconstruction_attributes={})
+        self._context.call_on_fit_task_end(**self._end, reconstruction_attributes={})

@@ -43,7 +43,9 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
             recorder = None if held_out is None else _LossRecorder(held_out)
             printer = IterationPrinter() if self.verbose else None
             model_at = partial(self._model_at, data)
-            task = FitTask(self, *training, model_at) if self._is_watched else None
+            task = None
+            if self._is_watched:
+                task = FitTask(self, training, validation, model_at)
             solution = trainer.fit(C, start, _together([recorder, printer, task]))
 
             self._publish(solution, data)

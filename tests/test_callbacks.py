@@ -5,9 +5,11 @@ from copy import copy
 
 import numpy as np
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_wine
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import log_loss
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -16,9 +18,12 @@ from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
 
 callback = pytest.importorskip("sklearn.callback")
 X, y = load_wine(return_X_y=True)
+# In scikit-learn 1.9 FitCallback is a protocol, and nothing is routed to callbacks.
+ROUTED = hasattr(callback.CallbackSupportMixin, "get_metadata_routing")
+needs_routing = pytest.mark.skipif(not ROUTED, reason="needs scikit-learn 1.10")
 
 
-class Recorder:
+class Recorder(callback.FitCallback if ROUTED else object):
     def __init__(self, stop_after=None):
         self.stop_after = stop_after
         self.events, self.models = [], []
@@ -78,17 +83,63 @@ def test_failing_callback_is_torn_down_and_leaves_no_model():
     assert failing.events[-1] == "teardown" and not hasattr(model, "coef_")
 
 
+def iterations_of(scores):
+    return [row for row in scores if row["task_name"] == "iteration"]
+
+
 def test_scoring_monitor_sees_names_labels_and_weights():
     frame, labels = load_wine(return_X_y=True, as_frame=True)
     labels, weights = labels.map("class {}".format), 1.0 + y
-    monitor = callback.ScoringMonitor(scoring="neg_log_loss")
+    scoring = "scoring_train" if ROUTED else "scoring"
+    monitor = callback.ScoringMonitor(**{scoring: "neg_log_loss"})
     model = ARCSigmoidClassifier().set_callbacks(monitor).fit(frame, labels, weights)
-    rows = [row for row in monitor.get_logs().data if row["task_name"] == "iteration"]
+    log = monitor.get_logs()
+    rows = iterations_of(log.train_scores if ROUTED else log.data)
     chances = model.predict_proba(frame)[np.arange(len(y)), y]
     assert len(rows) == model.n_iter_
     assert_allclose(
         rows[-1]["neg_log_loss"], np.average(np.log(chances), None, weights)
     )
+
+
+@needs_routing
+@pytest.mark.parametrize("in_pipeline", [False, True])
+@pytest.mark.parametrize(
+    "model", [ARCSigmoidClassifier(), ARCSigmoidClassifierCV(Cs=2, cv=2)]
+)
+def test_scoring_monitor_gets_routed_weights_and_validation_rows(model, in_pipeline):
+    weights = np.random.default_rng(0).exponential(size=len(y))
+    train, val = slice(0, None, 2), slice(1, None, 2)
+    metadata = {
+        "sample_weight": weights[train],
+        "X_val": X[val],
+        "y_val": y[val],
+        "sample_weight_val": weights[val],
+    }
+    with sklearn.config_context(enable_metadata_routing=True):
+        monitor = callback.ScoringMonitor(
+            scoring_train="neg_log_loss", scoring_val="neg_log_loss"
+        )
+        model = copy(model).set_fit_request(**dict.fromkeys(metadata, True))
+        model.set_callbacks(monitor)
+        outer = make_pipeline(model) if in_pipeline else model
+        outer.fit(X[train], y[train], **metadata)
+    log = monitor.get_logs()
+    for scores, part in (log.train_scores, train), (log.val_scores, val):
+        rows, chances = iterations_of(scores), model.predict_proba(X[part])
+        expected = log_loss(y[part], chances, sample_weight=weights[part])
+        assert len(rows) == model.n_iter_
+        assert_allclose(rows[-1]["neg_log_loss"], -expected)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_metadata_that_no_callback_asks_for_still_reaches_the_fit(routing):
+    weights = 1.0 + y
+    with sklearn.config_context(enable_metadata_routing=routing):
+        model = ARCSigmoidClassifier().set_callbacks(Recorder())
+        model.fit(X, y, weights, X_val=X, y_val=y, sample_weight_val=weights)
+    assert_array_equal(model.coef_, ARCSigmoidClassifier().fit(X, y, weights).coef_)
+    assert len(model.history_["validation_loss"]) == model.n_iter_
 
 
 def test_progress_bar_and_stopping_inside_a_pipeline_and_a_grid_search(capsys):

@@ -84,6 +84,20 @@ def test_weights_are_routed_through_cross_validation(data):
     assert_array_equal(results["estimator"][0].coef_, direct.coef_)
 
 
+def test_weights_are_routed_through_a_pipeline_and_a_grid_search(data):
+    X, y = data
+    weights = np.random.default_rng(0).exponential(size=len(y))
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = ARCSigmoidClassifier().set_fit_request(sample_weight=True)
+        model.set_score_request(sample_weight=True)
+        search = GridSearchCV(model, {"C": [1.0]}, cv=2, error_score="raise")
+        search.fit(X, y, sample_weight=weights)
+        pipeline = Pipeline([("model", model)]).fit(X, y, sample_weight=weights)
+    direct = ARCSigmoidClassifier().fit(X, y, weights)
+    assert_array_equal(search.best_estimator_.coef_, direct.coef_)
+    assert_array_equal(pipeline[-1].coef_, direct.coef_)
+
+
 def test_validation_rows_are_routed_and_transformed_by_a_pipeline(data):
     X, y = data
     with sklearn.config_context(enable_metadata_routing=True):
