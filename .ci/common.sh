@@ -3,7 +3,7 @@ set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
+trap 'wait; rm -rf "$work"' EXIT
 unset PYTHONPATH SKLEARN_ARC_KERNELS
 export PIP_COMPILE=false  # Most of what is installed is never imported.
 
@@ -14,6 +14,21 @@ step() {
 fresh_venv() {
     "${1:-${PYTHON:-python3}}" -m venv "$work/venv"
     source "$work/venv/bin/activate"
+}
+
+# Prints the newest released CPython that can make a venv, of pyenv's and those on PATH.
+newest_python() {
+    local folders folder python
+    IFS=: read -ra folders <<<"$PATH"
+    for folder in "${PYENV_ROOT:-$HOME/.pyenv}"/versions/*/bin "${folders[@]}"; do
+        for python in "$folder"/python3 "$folder"/python3.[1-9][0-9]; do
+            "$python" 2>/dev/null - <<'PYTHON' || true
+import ensurepip, platform, sys
+if sys.implementation.name == "cpython" and sys.version_info.releaselevel == "final":
+    print(platform.python_version(), sys.executable)
+PYTHON
+        done
+    done | sort -V | tail -n 1 | cut -d " " -f 2-
 }
 
 # Copies the work tree without what git ignores, so that no earlier build comes along.
