@@ -1,10 +1,15 @@
 import os
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import settings
 from support import STRATEGIES, make_data
 
 from sklearn_arc import ARCSigmoidClassifier
+from sklearn_arc._engine.subproblem import SOLVERS
+from sklearn_arc._objective.hessians import SampledHessian
+from sklearn_arc._objective.problem import SigmoidProblem
 
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
@@ -36,3 +41,38 @@ def fit(strategy):
         return ARCSigmoidClassifier(strategy, **parameters).fit(X, y, sample_weight)
 
     return fit
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """Record each iteration's point, cubic model, step and Hessian products."""
+    record, state = [], SimpleNamespace(products=0, point=None)
+    hessian, dot = SigmoidProblem.hessian, SampledHessian.dot
+
+    def note_point(problem, point, request):
+        state.point = point
+        return hessian(problem, point, request)
+
+    def count_product(self, vector):
+        state.products += 1
+        return dot(self, vector)
+
+    def recorded(minimise):
+        def wrapper(model, sigma):
+            step = minimise(model, sigma)
+            cost = model.hessian._problem.cost
+            B = np.array([dot(model.hessian, e) for e in np.eye(step.vector.size)])
+            model.hessian._problem.cost = cost  # Looking is free.
+            seen = {"g": model.gradient, "B": B, "sigma": sigma, "s": step.vector}
+            coef = state.point.evaluation.coef[:-1]
+            record.append(SimpleNamespace(**seen, coef=coef, products=state.products))
+            state.products = 0
+            return step
+
+        return wrapper
+
+    monkeypatch.setattr(SigmoidProblem, "hessian", note_point)
+    monkeypatch.setattr(SampledHessian, "dot", count_product)
+    for solver in SOLVERS.values():
+        monkeypatch.setattr(solver, "minimise", recorded(solver.minimise))
+    return record

@@ -1,9 +1,14 @@
-"""Generated problems, and F written straight from its definition."""
+"""Generated problems, F written straight from its definition, and shared checks."""
+
+import tracemalloc
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
+
+from sklearn_arc import ARCSigmoidClassifier
 
 STRATEGIES = ("dynamic", "full", "fixed", "kohler-lucchi", "eps")
 #: Settings under which two fits of one problem agree to many digits.
@@ -47,3 +52,27 @@ def assert_same_model(model, X, reference, X_reference=None, atol=1e-6):
     """Compare probabilities, each model on its own form of the same rows."""
     expected = reference.predict_proba(X if X_reference is None else X_reference)
     assert_allclose(model.predict_proba(X), expected, rtol=0, atol=atol)
+
+
+def replaced(array, place, value, dtype=float):
+    array = np.array(array, dtype)
+    array[place] = value
+    return array
+
+
+def loss_of(model, X, y, weights=None):
+    return objective(model.coef_, model.intercept_, X, y, model.C, weights)
+
+
+def tight_fit(X, y, sample_weight=None, **parameters):
+    return ARCSigmoidClassifier("full", **TIGHT, **parameters).fit(X, y, sample_weight)
+
+
+@contextmanager
+def memory_below(n_bytes):
+    tracemalloc.start()
+    try:
+        yield
+        assert tracemalloc.get_traced_memory()[1] < n_bytes
+    finally:
+        tracemalloc.stop()

@@ -18,7 +18,7 @@ from support import make_data
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
 from sklearn_arc._persistence import FORMAT_VERSION
 
-FOLDER = Path(__file__).parent / "saved_models"
+FOLDER = Path(__file__).parents[1] / "saved_models"
 SAVED = [
     f"format-{version}/{name}"
     for version in range(1, FORMAT_VERSION + 1)

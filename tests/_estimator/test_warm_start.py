@@ -1,0 +1,33 @@
+"""A warm start goes on from the last model."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from support import TIGHT, assert_same_model, tight_fit
+
+from sklearn_arc import ARCSigmoidClassifier
+
+dense_and_sparse = pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+
+
+@dense_and_sparse
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_warm_start_goes_on_from_the_answer(fit, data, fit_intercept, store):
+    X, y = store(data[0] * [1, 100, 1, 1] + 1), data[1]
+    model = fit(X, y, warm_start=True, fit_intercept=fit_intercept, tol=1e-6, ftol=0)
+    before = model.predict_proba(X)
+    assert model.stop_reason_ == "gradient"
+    assert model.fit(X, y).n_iter_ <= 1
+    assert_allclose(model.predict_proba(X), before, atol=1e-4)
+
+
+def test_a_warm_start_on_the_plateau_is_left(data):
+    X, y = data
+    model = ARCSigmoidClassifier(warm_start=True).fit(X, y).fit(-1000 * X, y)
+    assert model.loss_ < 1.01 * tight_fit(-1000 * X, y).loss_
+
+
+def test_warm_start_follows_a_change_of_penalty(fit, data):
+    model = fit(*data, warm_start=True, **TIGHT).set_params(C=0.01).fit(*data)
+    assert_same_model(model, data[0], tight_fit(*data, C=0.01))

@@ -1,0 +1,38 @@
+"""How many rows each strategy's Hessians take."""
+
+import math
+
+from support import TIGHT, make_data
+
+from sklearn_arc import ARCSigmoidClassifier
+
+PAPER = {"precondition": False, "line_search": False, "sampling": "uniform"}
+
+
+def test_sample_sizes_follow_each_rule(n_classes):
+    n_rows = 5001
+    X, y = make_data(n_classes, n_rows)
+
+    def sizes(name, **parameters):
+        model = ARCSigmoidClassifier(name, sample_fraction=0.07, **parameters)
+        return model.fit(X, y).sample_sizes_
+
+    first = math.ceil(0.07 * n_rows)
+    assert set(sizes("full")) == {n_rows}
+    assert set(sizes("fixed")) == {first}
+    assert set(sizes("eps")) == {n_rows}
+    for growing in (sizes("kohler-lucchi"), sizes("dynamic", sample_bounds=None)):
+        assert abs(growing[0] - first) <= 1 and growing[-1] > 2 * first
+    bounded = sizes("dynamic", sample_bounds=(0.05, 0.1), **TIGHT)
+    assert bounded.min() >= 0.05 * n_rows and bounded.max() == math.ceil(0.1 * n_rows)
+
+
+def test_under_a_hundred_rows_are_never_sampled(fit, n_classes):
+    model = fit(*make_data(n_classes, 99), sample_bounds=(0.1, 0.2))
+    assert set(model.sample_sizes_) == {99}
+
+
+def test_only_the_dynamic_rule_rejects_hessians(fit, strategy, n_classes):
+    model = fit(*make_data(n_classes, 3000), sample_bounds=None, **PAPER)
+    rejected = "hessian rejected" in model.history_["outcome"]
+    assert rejected == (strategy == "dynamic")
