@@ -8,7 +8,15 @@ from pathlib import Path
 import sklearn_arc
 
 ROOT = Path(sklearn_arc.__file__).parent
-LAYERS = ["_estimator", "_dask", "_inputs", "_objective", "_rows", "_kernels", "_engine"]
+LAYERS = [
+    "_estimator",
+    "_dask",
+    "_inputs",
+    "_objective",
+    "_rows",
+    "_kernels",
+    "_engine",
+]
 FILES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(
         ".__init__"

@@ -11,12 +11,12 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.model_selection import GridSearchCV
-from sklearn_arc._rows.threads import Threads
 from support import STRATEGIES, make_data
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_arc import ARCSigmoidClassifier, show_versions
-from sklearn_arc._rows import kernels, threads, twins
+from sklearn_arc._kernels import loader, threads, twins
+from sklearn_arc._kernels.threads import Threads
 
 
 @pytest.fixture
@@ -34,12 +34,12 @@ def watch(monkeypatch):
     """Return a way to have a function called before each block's evaluation."""
 
     def watch(observer):
-        class Watched(kernels.active.Kernels):
+        class Watched(loader.active.Kernels):
             def evaluate(self, *arguments):
                 observer()
                 return super().evaluate(*arguments)
 
-        monkeypatch.setattr(kernels.active, "Kernels", Watched)
+        monkeypatch.setattr(loader.active, "Kernels", Watched)
 
     return watch
 
@@ -147,7 +147,7 @@ def test_ctrl_c_ends_a_fit_within_the_pass(four_cores, watch):
 
 
 def test_show_versions_names_the_kernels_and_threads(four_cores, monkeypatch, capsys):
-    monkeypatch.setattr(kernels, "active", twins)
+    monkeypatch.setattr(loader, "active", twins)
     with threadpool_limits(3):
         show_versions()
     lines = capsys.readouterr().out.splitlines()

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
-from sklearn_arc._rows.loss import curvature_bounds, derivatives
-from sklearn_arc._rows.threads import Threads
 from support import row_losses
 
+from sklearn_arc._kernels.losses import SquaredError
+from sklearn_arc._kernels.threads import Threads
 from sklearn_arc._rows.local import LocalRows
 from sklearn_arc._rows.matrix import Matrix
 
@@ -37,7 +37,9 @@ class Case:
         self.weights = rng.dirichlet(np.ones(n_rows))
         shares = np.bincount(self.labels, self.weights, n_classes)
         matrix = Matrix(store(X), threads, centre)
-        self.rows = LocalRows(matrix, self.labels, self.weights, shares)
+        self.rows = LocalRows(
+            matrix, self.labels, self.weights, shares, SquaredError(n_classes)
+        )
         self.coef = rng.standard_normal((n_features + 1, self.rows.width))
         self.at = self.rows.evaluate(self.coef)
 
@@ -118,13 +120,20 @@ def test_the_curvature_bound_bounds_a_rows_hessian(seed, n_classes):
     rng = np.random.default_rng(seed)
     margins = 3 * rng.standard_normal((1, 1 if n_classes == 2 else n_classes))
     label = rng.integers(n_classes, size=1)
-    hessian = differences(lambda z: derivatives(z, label).slopes[0], margins)
-    assert np.linalg.norm(hessian, 2) <= curvature_bounds(margins, label)[0] + 1e-8
+    hessian = differences(
+        lambda z: SquaredError(n_classes).derivatives(z, label).slopes[0], margins
+    )
+    assert (
+        np.linalg.norm(hessian, 2)
+        <= SquaredError(n_classes).curvature_bounds(margins, label)[0] + 1e-8
+    )
 
 
 @given(st.lists(st.floats(-1e300, 1e300), min_size=3, max_size=3), st.booleans())
 def test_no_margin_overflows(margins, has_two_classes):
     margins = np.array([margins[:1] if has_two_classes else margins])
-    terms = derivatives(margins, np.array([1]))
+    terms = SquaredError(2 if has_two_classes else 3).derivatives(
+        margins, np.array([1])
+    )
     assert all(np.isfinite(term).all() for term in terms)
     assert_allclose(terms.losses, row_losses(margins, np.array([1])), atol=1e-15)

@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from sklearn_arc._rows import kernels, twins
+from sklearn_arc._kernels import loader, twins
+from sklearn_arc._kernels.losses import SquaredError
 
-if kernels.active is twins:
+if loader.active is twins:
     pytest.skip("the compiled kernels are not in use", allow_module_level=True)
-compiled = kernels.active
+compiled = loader.active
 
 LAYOUTS = ("C", "F", "csr32", "csr64", "unsorted csr")
 seeds = st.integers(0, 2**32 - 1)
@@ -89,6 +90,7 @@ def test_evaluate(layout, dtype, data):
     case.compare(
         "evaluate",
         *case.block,
+        SquaredError(max(2, case.width)),
         coef if data.draw(st.booleans()) else None,
         scale * case.normal(n, case.width),
         case.rng.integers(max(2, case.width), size=n, dtype=np.int32),
@@ -150,7 +152,14 @@ def test_line_losses(seed, n_rows, width, scale):
     rng = np.random.default_rng(seed)
     origin, trial = scale * rng.standard_normal((2, n_rows, width))
     labels = rng.integers(max(2, width), size=n_rows, dtype=np.int32)
-    arguments = origin, trial, labels, rng.random(n_rows), np.array([0, 0.6, 3.2])
+    arguments = (
+        SquaredError(max(2, width)),
+        origin,
+        trial,
+        labels,
+        rng.random(n_rows),
+        np.array([0, 0.6, 3.2]),
+    )
     expected = twins.line_losses(*arguments)
     assert_allclose(compiled.line_losses(*arguments), expected, 1e-11, equal_nan=False)
 

@@ -47,3 +47,9 @@ def test_search_prints_its_grid_and_then_the_refit(capsys):
     lines = capsys.readouterr().out.splitlines()
     assert [float(line.split()[0]) for line in lines if "chosen" in line] == [model.C_]
     assert len(lines) == 3 + model.n_iter_ + 2
+
+
+def test_verbose_2_first_prints_the_plan(data, capsys):
+    ARCSigmoidClassifier(subproblem_solver="exact", verbose=2).fit(*data)
+    plan = capsys.readouterr().out.partition("\niter")[0].splitlines()
+    assert plan[0] == "Plan:" and "  solver: Exact" in plan

@@ -13,12 +13,12 @@ import pandas as pd
 import pytest
 import sklearn.base
 from numpy.testing import assert_allclose, assert_equal
-from sklearn_arc._persistence import FORMAT_VERSION
 from support import make_data
 
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
+from sklearn_arc._estimator.persistence import FORMAT_VERSION
 
-FOLDER = Path(__file__).parent / "saved_models"
+FOLDER = Path(__file__).parents[1] / "saved_models"
 SAVED = [
     f"format-{version}/{name}"
     for version in range(1, FORMAT_VERSION + 1)
@@ -58,7 +58,7 @@ def test_an_earlier_model_loads_whole_and_predicts_the_same(name, saver):
 def test_a_model_loads_and_refits_where_the_compiled_kernels_are_absent():
     script = """
 import json, pickle, sys
-sys.modules["sklearn_arc._rows._compiled"] = None
+sys.modules["sklearn_arc._kernels._compiled"] = None
 import sklearn_arc
 sklearn_arc.show_versions()
 model, rows = pickle.loads(sys.stdin.buffer.read()), json.loads(sys.argv[1])
