@@ -22,11 +22,12 @@ class ARCSigmoidClassifier(FittingClassifier):
 
     With K classes and row weights s that add up to S, it minimises ::
 
-        F = Σ s · loss / S + ‖coef‖² / (2 K C S)
+        F = Σ s · loss / S + ‖coef‖² / (2 k C S)
 
-    A row's loss is (y − sigmoid(margin))² with two classes, and with more it is
-    ½‖onehot(y) − softmax(margins)‖². The loss is bounded, so a wrong label far from
-    the boundary pulls little. The columns need no scaling.
+    By default a row's loss is (y − sigmoid(margin))² with two classes, and with more
+    ½‖onehot(y) − softmax(margins)‖², and k = K. That loss is bounded, so a wrong label
+    far from the boundary pulls little. With ``loss="log_loss"`` it is minus the
+    logarithm of its own class's probability, and k = 1. The columns need no scaling.
 
     Parameters
     ----------
@@ -35,6 +36,8 @@ default="dynamic"
         How many rows each Hessian is sampled from: as many as the step needs; all;
         the share ``sample_fraction``; enough for an error in proportion to the last
         step; enough for an error of ``tol``. Data of under 100 rows is never sampled.
+    loss : {"squared_error", "log_loss"}, default="squared_error"
+        The paper's loss, or the one that gives ``LogisticRegression``'s model.
     C : float, default=1.0
         The inverse of the penalty's strength, as in ``LogisticRegression``.
         ``np.inf`` means no penalty.
@@ -140,6 +143,7 @@ default="auto"
         self,
         hessian_strategy: str = "dynamic",
         *,
+        loss: str = "squared_error",
         C: float = 1.0,
         fit_intercept: bool = True,
         class_weight: dict[Any, float] | str | None = None,
@@ -159,6 +163,7 @@ default="auto"
         verbose: int = 0,
     ) -> None:
         self.hessian_strategy = hessian_strategy
+        self.loss = loss
         self.C = C
         self.fit_intercept = fit_intercept
         self.class_weight = class_weight

@@ -34,8 +34,8 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         The folds. A count means that many stratified folds, and None means five.
     scoring : str or callable, default=None
         One scorer, which is given the held-out rows' sample weights. None is minus
-        the loss on those rows, weighted as in training and with no penalty: the Brier
-        score, which is halved with more than two classes.
+        the loss on those rows, weighted as in training and with no penalty. For the
+        squared error that is the Brier score, halved with more than two classes.
     n_jobs : int, default=None
         How many folds to fit at once, on joblib's threads. Each holds a copy of its
         rows. None means one, and -1 one for each core.
@@ -73,6 +73,7 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         self,
         hessian_strategy: str = "dynamic",
         *,
+        loss: str = "squared_error",
         Cs: Any = 10,
         cv: Any = None,
         scoring: Any = None,
@@ -94,6 +95,7 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         verbose: int = 0,
     ) -> None:
         self.hessian_strategy = hessian_strategy
+        self.loss = loss
         self.Cs = Cs
         self.cv = cv
         self.scoring = scoring

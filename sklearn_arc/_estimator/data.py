@@ -8,7 +8,7 @@ import numpy as np
 
 from .._inputs.source import Source
 from .._inputs.weights import class_factors
-from .._kernels.losses import Loss, SquaredError
+from .._kernels.losses import LOSSES, Loss
 from .._kernels.threads import Threads
 from .._rows.interface import Rows
 from .storage import storage_of, usable_with
@@ -34,7 +34,7 @@ def training_data(
     totals = source.totals(classes)
     factors = class_factors(estimator.class_weight, classes, totals)
     total = float(totals @ factors)
-    loss = SquaredError(len(classes))
+    loss = LOSSES[estimator.loss](len(classes))
     rows = source.rows(classes, factors / total, loss)
     return TrainingData(rows, classes, total, factors, source.dtype, loss)
 

@@ -12,6 +12,7 @@ import numpy as np
 from .._engine.options import Constants, check_choice
 from .._engine.strategies import STRATEGIES
 from .._engine.subproblem import SOLVERS
+from .._kernels.losses import LOSSES
 from .._objective.settings import Settings
 
 _PAPER_CONSTANTS = Constants()
@@ -46,6 +47,7 @@ PAPER_PARAMETERS = {
 def read_settings(model: Any) -> Settings:
     """Read an estimator's parameters, or raise a ``ValueError`` that names one."""
     check_choice("hessian_strategy", model.hessian_strategy, STRATEGIES)
+    check_choice("loss", model.loss, LOSSES)
     check_choice("sampling", model.sampling, ("importance", "uniform"))
     check_choice("subproblem_solver", model.subproblem_solver, ("auto", *SOLVERS))
     _check_numbers(model)

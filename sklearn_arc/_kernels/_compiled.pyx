@@ -5,7 +5,7 @@
 They trust their arguments: sparse indices and labels are checked before a fit.
 """
 
-from libc.math cimport copysign, fabs
+from libc.math cimport copysign, exp, fabs, log1p
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm, dgemv

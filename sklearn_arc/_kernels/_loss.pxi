@@ -90,10 +90,45 @@ cdef vectorised many_class_terms(
     loss[0] += total
 
 
+cdef void log_terms(
+    Terms t, Py_ssize_t size, Py_ssize_t width, double* loss
+) noexcept nogil:
+    cdef Py_ssize_t i, k, top
+    cdef double sign, tail, rest, squares, own
+    cdef const double* z
+    cdef double* row
+    for i in range(size):
+        z, row = t.margins + i * width, t.slopes + i * width
+        if width == 1:
+            sign, tail = 2 * t.labels[i] - 1, exp(max(-fabs(z[0]), -200.0))
+            loss[0] += t.weights[i] * (log1p(tail) + max(-sign * z[0], 0.0))
+            row[0] = -sign * t.weights[i] * (tail if sign * z[0] > 0 else 1) / (1 + tail)
+            t.bounds[i] = t.weights[i] * tail / (1 + tail) / (1 + tail)
+            continue
+        top, rest, squares = 0, 0, 0
+        for k in range(width):
+            top = k if z[k] > z[top] else top
+        for k in range(width):
+            row[k] = exp(max(z[k] - z[top], -200.0))
+            rest += row[k] if k != top else 0
+        loss[0] += t.weights[i] * (log1p(rest) + (z[top] - z[t.labels[i]]))
+        own = 0
+        for k in range(width):
+            row[k] /= 1 + rest
+            squares += row[k] * row[k]
+            own -= row[k] if k != t.labels[i] else 0
+        row[t.labels[i]] = own
+        for k in range(width):
+            row[k] *= t.weights[i]
+        t.bounds[i] = t.weights[i] * fabs(1 - squares)
+
+
 cdef void loss_terms(
     Terms t, Py_ssize_t size, Py_ssize_t width, double* loss
 ) noexcept nogil:
-    if width == 1:
+    if t.kernel == 1:
+        log_terms(t, size, width, loss)
+    elif width == 1:
         two_class_terms(t, size, loss)
     else:
         many_class_terms(t, size, width, loss)

@@ -6,11 +6,12 @@ Every row's Hessian has the form Pᵀ diag(q) P with P = I − 1pᵀ.
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
 # Beyond this a row's derivatives are nil, and subnormal numbers only slow the passes.
 _FLAT_MARGIN = 200.0
@@ -28,6 +29,8 @@ class Derivatives(NamedTuple):
 class Loss(ABC):
     """A loss on a number of classes."""
 
+    #: Whether F has one minimum, and so needs no device against poor ones.
+    is_convex: bool
     #: Its number in the compiled kernels.
     kernel: int
     #: The k of the penalty ‖coef‖² / (2 k C S).
@@ -73,6 +76,7 @@ class SquaredError(Loss):
     row that is classified rightly.
     """
 
+    is_convex = False
     kernel = 0
     separation_bound = 1 / 4
     small_value = 0.1
@@ -88,16 +92,7 @@ class SquaredError(Loss):
     ) -> Derivatives:
         if margins.shape[1] == 1:
             return _two_class_derivatives(margins, labels, convex)
-        p = np.exp(
-            np.maximum(margins - margins.max(axis=1, keepdims=True), -_FLAT_MARGIN)
-        )
-        p /= np.einsum("ik->i", p)[:, None]
-        own = np.arange(len(p)), labels
-        errors = p.copy()
-        errors[own] = 0
-        errors[own] = -np.einsum(
-            "ik->i", errors
-        )  # Keeps the digits that p − 1 would lose.
+        p, errors = _softmax_and_errors(margins, labels)
         slopes = p * (errors - np.einsum("ik,ik->i", p, errors)[:, None])
         losses = 0.5 * np.einsum("ik,ik->i", errors, errors)
         diagonal = p * p + (np.maximum(slopes, 0) if convex else slopes)
@@ -115,6 +110,53 @@ def _two_class_derivatives(
     pull = 2 * losses * rest
     second = pull * (np.maximum(2 - 3 * error, rest) if convex else 2 - 3 * error)
     return Derivatives(losses[:, 0], -signs * pull, second, np.zeros(margins.shape))
+
+
+class LogLoss(Loss):
+    """Minus the logarithm of the own class's probability. q = p."""
+
+    is_convex = True
+    kernel = 1
+    penalty_factor = 1
+    separation_bound = math.log(2)
+    small_value = 0.1
+
+    def __init__(self, n_classes: int) -> None:
+        super().__init__(n_classes)
+        self.value_at_zero = math.log(n_classes)
+        self.curvature_at_zero = 1 / 4 if n_classes == 2 else 1 / n_classes
+
+    def derivatives(
+        self, margins: np.ndarray, labels: np.ndarray, convex: bool = False
+    ) -> Derivatives:
+        if margins.shape[1] == 1:
+            signs = (2.0 * labels - 1)[:, None]
+            signed = np.minimum(signs * margins, _FLAT_MARGIN)
+            error, rest = expit(-signed), expit(np.maximum(signed, -_FLAT_MARGIN))
+            losses = -log_expit(signed[:, 0])
+            return Derivatives(losses, -signs * error, error * rest, 0 * error)
+        p, errors = _softmax_and_errors(margins, labels)
+        rows, top = np.arange(len(p)), margins.argmax(axis=1)
+        # Written on the likeliest class, so that it holds at any margin.
+        shortfall = margins[rows, top] - margins[rows, labels]
+        rest = np.where(shortfall > 0, 1 - p[rows, top], -errors[rows, labels])
+        return Derivatives(shortfall - np.log1p(-rest), errors, p, p)
+
+
+LOSSES: dict[str, type[Loss]] = {"squared_error": SquaredError, "log_loss": LogLoss}
+
+
+def _softmax_and_errors(
+    margins: np.ndarray, labels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return p and p − y."""
+    p = np.exp(np.maximum(margins - margins.max(axis=1, keepdims=True), -_FLAT_MARGIN))
+    p /= np.einsum("ik->i", p)[:, None]
+    own = np.arange(len(p)), labels
+    errors = p.copy()
+    errors[own] = 0
+    errors[own] = -np.einsum("ik->i", errors)  # Keeps the digits that p − 1 would lose.
+    return p, errors
 
 
 def hessian_entries(

@@ -81,10 +81,12 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
     return Plan(
         unknowns=unknowns,
         whitening_rows=min(rows.n_rows, covariance_rows) if whitens else 0,
-        seeks_wild_values=whitens and has_enough,
+        seeks_wild_values=whitens and has_enough and not rows.loss.is_convex,
         seeks_outliers=rows.n_features <= _MOST_OUTLIER_FEATURES,
         start_rows=start_rows,
-        tamed_rows=max(4000, 10 * rows.n_features) if has_enough else None,
+        tamed_rows=max(4000, 10 * rows.n_features)
+        if has_enough and not rows.loss.is_convex
+        else None,
         strategy=settings.strategy.within(bounds) if has_enough else Full,
         sample_bounds=bounds,
         solver=solver,
