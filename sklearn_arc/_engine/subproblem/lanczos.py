@@ -41,6 +41,9 @@ class Lanczos(CubicModel):
             residual += shift * step
             if self._is_solved(residual, reduced.norm):
                 break
+            # With an inverse, the model is solved only roughly within the subspace.
+            if self._inverse is None and subspace.is_noise(residual):
+                break
             if not subspace.advance(weights, self._steer(residual)):
                 break
         return reduced._replace(vector=step)

@@ -61,6 +61,14 @@ class Subspace:
         self._projected[: self.size, new] = self._projected[new, : self.size]
         return True
 
+    def is_noise(self, residual: np.ndarray) -> bool:
+        """Say whether a residual is mostly the products' own error.
+
+        Exact products leave it orthogonal to the basis, and no new direction can
+        remove the part that is not.
+        """
+        return norm(self.basis @ residual) > 0.9 * norm(residual)
+
     def advance(self, iterate: np.ndarray, direction: np.ndarray) -> bool:
         """Add a direction, first making room that spares the iterate."""
         if self.size == self._capacity < self._basis.shape[1]:
@@ -90,6 +98,8 @@ def lowest_eigenpair(
             enough = -0.01 * value
         else:
             enough = 0.01 * (value + hessian_tol) / math.sqrt(n_unknowns)
-        if norm(residual) <= enough or not subspace.advance(weights, residual):
+        if norm(residual) <= enough or subspace.is_noise(residual):
+            break
+        if not subspace.advance(weights, residual):
             break
     return value, vector
