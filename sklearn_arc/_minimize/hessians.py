@@ -68,21 +68,3 @@ def as_hessian(value: Any, size: int) -> Hessian:
     if isinstance(value, LinearOperator):
         return ProductHessian(value.matvec, size)
     return MatrixHessian(value)
-
-
-def from_differences(jac: Operator, x: np.ndarray, gradient: np.ndarray) -> Hessian:
-    """Return the Hessian as differences of the gradient, one call a product."""
-    scale = math.sqrt(np.finfo(float).eps) * (1 + np.abs(x))
-
-    def product(vector: np.ndarray) -> np.ndarray:
-        length = norm(vector)
-        if length == 0:
-            return vector
-        # The move is sized by the unknowns that it changes, not by the largest.
-        step = norm(scale * vector) / length / length
-        forward = (jac(x + step * vector) - gradient) / step
-        if np.isfinite(forward).all():
-            return forward
-        return (gradient - jac(x - step * vector)) / step  # At the domain's edge.
-
-    return ProductHessian(product, x.size)

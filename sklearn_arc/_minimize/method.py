@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
+from scipy.optimize import HessianUpdateStrategy, OptimizeResult
 
 from .._engine.loop import ARC
 from .._engine.options import check_choice
@@ -35,6 +35,7 @@ def minimize_arc(
     tol: float | None = None,
     maxiter: int | None = None,
     disp: bool = False,
+    return_all: bool = False,
     hessian_tol: float | None = None,
     subproblem_solver: str = "auto",
     inexact_hess: Callable[..., Any] | None = None,
@@ -61,12 +62,16 @@ def minimize_arc(
     jac : callable or True
         ``jac(x, *args)`` returns the gradient. True means that `fun` returns the
         value and the gradient.
-    hess : callable, array, sparse matrix or LinearOperator, optional
-        ``hess(x, *args)`` returns the Hessian in one of those three forms. A
-        constant Hessian may be given as it is.
+    hess : callable, matrix, str or HessianUpdateStrategy, optional
+        ``hess(x, *args)`` returns the Hessian as an array, a sparse matrix or a
+        ``LinearOperator``. A constant Hessian may be given as it is. "2-point",
+        "3-point" and "cs" take forward, central and complex-step differences of the
+        gradient, and the first two suit their width to its measured precision. An
+        object such as :class:`scipy.optimize.SR1` or :class:`scipy.optimize.BFGS` is
+        reset, and then updated after each accepted step.
     hessp : callable, optional
         ``hessp(x, p, *args)`` returns the Hessian times ``p``. It is ignored if
-        `hess` is given. With neither, products are differences of the gradient.
+        `hess` is given. With neither, `hess` is "2-point".
     bounds, constraints : None
         Not supported: giving any raises a ``ValueError``.
     callback : callable, optional
@@ -81,9 +86,12 @@ def minimize_arc(
         The most iterations. Failed steps count.
     disp : bool, default=False
         Print a summary at the end.
+    return_all : bool, default=False
+        Add ``allvecs`` to the result: a list of `x0` and each iteration's point.
     hessian_tol : float, optional
         Stop only where no eigenvalue of the Hessian is below ``-hessian_tol``.
-        Without it, a run that starts on a saddle or maximum stays there.
+        Without it, a run that starts on a saddle or maximum stays there. It cannot
+        be used with a ``HessianUpdateStrategy``.
     subproblem_solver : {"auto", "exact", "lanczos", "barzilai-borwein"}
         How to minimise the cubic model. The default, "auto", is "exact" for a
         matrix of at most 500 unknowns and otherwise "lanczos".
@@ -100,7 +108,8 @@ def minimize_arc(
         The method's constants: ``sigma0``, ``sigma_min``, ``eta1``, ``eta2``,
         ``gamma1``, ``gamma2``, ``gamma3``, ``alpha``, ``theta``, ``inner_stop``,
         ``sigma_update`` and ``hessian_accuracy`` (the paper's C or χ, default 1).
-        See :ref:`minimize` for their defaults.
+        See :ref:`minimize` for their defaults. Any other name is ignored, with an
+        :class:`~scipy.optimize.OptimizeWarning`.
 
     Returns
     -------
@@ -138,6 +147,7 @@ def minimize_arc(
     -2.0
     """
     _refuse_constraints(bounds, constraints)
+    _refuse_blind_eigenvalue_test(hess, hessian_tol)
     x = check_start(x0)
     checked = make_constants(constants)
     stopping = make_stopping(gtol, tol, maxiter, hessian_tol)
@@ -162,8 +172,11 @@ def minimize_arc(
             stopping=stopping,
             steering=steering,
         )
-        reason = _run_to_end(run, Monitor(callback, run.point))
+        monitor = Monitor(callback, run.point, return_all)
+        reason = _run_to_end(run, monitor)
     result = make_result(run, reason, problem.counts())
+    if return_all:
+        result.allvecs = monitor.iterates
     if disp:
         print_summary(result)
     return result
@@ -175,6 +188,15 @@ def _refuse_constraints(bounds: Any, constraints: Any) -> None:
         raise ValueError(
             "minimize_arc supports neither bounds nor constraints. "
             "Use method='trust-constr' for those."
+        )
+
+
+def _refuse_blind_eigenvalue_test(hess: Any, hessian_tol: float | None) -> None:
+    if hessian_tol is not None and isinstance(hess, HessianUpdateStrategy):
+        raise ValueError(
+            "hessian_tol needs the Hessian's eigenvalues, and a HessianUpdateStrategy "
+            "can take a saddle for a minimum. Use hess='2-point', or leave "
+            "hessian_tol out."
         )
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .._engine.history import Iteration, as_columns
@@ -40,9 +42,9 @@ _ENDLESS_FALL = 1e20
 
 
 class Monitor:
-    """Calls the callback and watches for a function that falls without end."""
+    """Calls the callback, keeps the iterates and watches for a fall without end."""
 
-    def __init__(self, callback: Any, start: Evaluation) -> None:
+    def __init__(self, callback: Any, start: Evaluation, return_all: bool) -> None:
         if not (callback is None or callable(callback)):
             raise ValueError(f"callback must be a function; got {callback!r}.")
         self._callback = callback
@@ -50,11 +52,17 @@ class Monitor:
         scale = max(1.0, abs(start.value), norm(start.gradient))
         self._floor = -_ENDLESS_FALL * scale
         self._nit = 0
+        #: The start and the point after each iteration, if they were asked for.
+        self.iterates: list[np.ndarray] | None = (
+            [start.x.copy()] if return_all else None
+        )
         #: Why the monitor ended the run, if it did.
         self.reason: str | None = None
 
     def __call__(self, iteration: Iteration, point: Evaluation) -> bool:
         self._nit += 1
+        if self.iterates is not None:
+            self.iterates.append(point.x.copy())
         if point.value < self._floor:
             self.reason = "unbounded"
         try:
@@ -70,9 +78,18 @@ class Monitor:
 def _wants_result(callback: Callable[..., Any]) -> bool:
     """Tell SciPy's two forms apart as SciPy does, by the parameter's name."""
     try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        return set(_signature(callback).parameters) == {"intermediate_result"}
     except ValueError:  # Some built-in functions have no signature.
         return False
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature:
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        # The default evaluates annotations, whose names may exist only for typing.
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 def _describe(point: Evaluation, nit: int) -> OptimizeResult:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import HessianUpdateStrategy
 from scipy.sparse.linalg import LinearOperator
 
 from .._engine.problem import Hessian, HessianRequest, Operator, Problem, norm
 from .checks import real_array, real_vector
-from .hessians import ProductHessian, as_hessian, from_differences
+from .differences import DIFFERENCES
+from .hessians import ProductHessian, as_hessian
+from .quasi_newton import QuasiNewton
 
 
 class Counted:
@@ -41,10 +44,13 @@ class Evaluation:
         self.x = x
         self.value = value
         self._jac = jac
+        self._gradient: np.ndarray | None = None
 
-    @cached_property
+    @property
     def gradient(self) -> np.ndarray:
-        return self._jac(self.x)
+        if self._gradient is None:
+            self._gradient = self._jac(self.x)
+        return self._gradient
 
 
 class SmoothFunction(Problem[Evaluation]):
@@ -62,9 +68,12 @@ class SmoothFunction(Problem[Evaluation]):
             raise ValueError("inexact_hess replaces hess and hessp: pass only one.")
         self._fun = Counted("fun", fun, args)
         self._jac = Counted("jac", None if jac is True else jac, args)
-        self._hess = Counted("hess", _as_function(hess), args)
+        if isinstance(hess, np.ndarray | LinearOperator) or sparse.issparse(hess):
+            hess = _constant(hess)
+        self._hess = Counted("hess", hess if _is_function(hess) else None, args)
         self._hessp = Counted("hessp", hessp, args)
         self._inexact_hess = Counted("inexact_hess", inexact_hess, args)
+        self._hessian_at = self._source_of_hessians(hess)
         self._value_to_beat = math.inf
 
     def counts(self) -> dict[str, int]:
@@ -88,8 +97,9 @@ class SmoothFunction(Problem[Evaluation]):
         if self._jac:
             point = Evaluation(x, _as_value(self._fun(x)), self._gradient)
         else:
-            value, gradient = self._value_and_gradient(x)
-            point = Evaluation(x, value, lambda _: gradient)
+            value, returned = self._pair(x)
+            gradient = real_vector("The gradient", returned, x.size)
+            point = Evaluation(x, _as_value(value), lambda _: gradient)
         # No step can be taken from a point without a gradient, so it must fail.
         is_candidate = -math.inf < point.value < self._value_to_beat
         if is_candidate and not math.isfinite(norm(point.gradient)):
@@ -100,22 +110,46 @@ class SmoothFunction(Problem[Evaluation]):
         x, self._value_to_beat = point.x, point.value
         if self._inexact_hess:
             return as_hessian(self._inexact_hess(x, request.accuracy), x.size)
+        return self._hessian_at(point)
+
+    def _source_of_hessians(self, hess: Any) -> Callable[[Evaluation], Hessian]:
         if self._hess:
-            return as_hessian(self._hess(x), x.size)
-        if self._hessp:
-            return ProductHessian(partial(self._hessp, x), x.size)
-        return from_differences(self._gradient, x, point.gradient)
+            return lambda point: as_hessian(self._hess(point.x), point.x.size)
+        if hess is None and self._hessp:
+            return lambda point: ProductHessian(
+                partial(self._hessp, point.x), point.x.size
+            )
+        if isinstance(hess, HessianUpdateStrategy):
+            return QuasiNewton(hess)
+        if hess is None or (isinstance(hess, str) and hess in DIFFERENCES):
+            return DIFFERENCES[hess or "2-point"](self._gradient_as_returned)
+        raise ValueError(
+            "hess must be a function, a constant matrix, a HessianUpdateStrategy "
+            f"object such as SR1(), or one of {', '.join(map(repr, DIFFERENCES))}; "
+            f"got {hess!r}."
+        )
 
     def _gradient(self, x: np.ndarray) -> np.ndarray:
-        if self._jac:
-            return real_vector("The gradient", self._jac(x), x.size)
-        return self._value_and_gradient(x)[1]
+        return real_vector("The gradient", self._jac(x), x.size)
 
-    def _value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+    def _gradient_as_returned(self, x: np.ndarray) -> Any:
+        return self._jac(x) if self._jac else self._pair(x)[1]
+
+    def _pair(self, x: np.ndarray) -> Any:
         pair = self._fun(x)
         if not (isinstance(pair, tuple | list) and len(pair) == 2):
             raise ValueError("With jac=True, fun must return (value, gradient).")
-        return _as_value(pair[0]), real_vector("The gradient", pair[1], x.size)
+        return pair
+
+
+def _constant(matrix: Any) -> Callable[..., Any]:
+    return lambda *_: matrix
+
+
+def _is_function(hess: Any) -> bool:
+    # SR1 without its brackets can be called too.
+    kind = hess if isinstance(hess, type) else type(hess)
+    return callable(hess) and not issubclass(kind, HessianUpdateStrategy)
 
 
 def _as_value(value: Any) -> float:
@@ -124,14 +158,3 @@ def _as_value(value: Any) -> float:
             "fun must return one number. Pass jac=True if it returns the gradient too."
         )
     return real_array("The value of fun", value).item()
-
-
-def _as_function(hess: Any) -> Callable[..., Any] | None:
-    if isinstance(hess, np.ndarray | LinearOperator) or sparse.issparse(hess):
-        return lambda *_: hess
-    if hess is None or callable(hess):
-        return hess
-    raise ValueError(
-        f"hess must be a function or a constant matrix; got {hess!r}. "
-        "Leave it out to use differences of the gradient."
-    )

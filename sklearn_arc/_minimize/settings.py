@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from .._engine.options import Constants, check_choice
 from .._engine.problem import Hessian
@@ -40,6 +43,7 @@ _OWN_OPTIONS = (
     "tol",
     "maxiter",
     "disp",
+    "return_all",
     "hessian_tol",
     "subproblem_solver",
     "inexact_hess",
@@ -47,6 +51,8 @@ _OWN_OPTIONS = (
     "limit_growth",
     "extrapolate",
 )
+_CONSTANTS = [f.name for f in fields(Constants) if f.name != "failure_probability"]
+_INNER_MODULES = ("sklearn_arc.", "scipy.optimize.")
 # Up to here an eigendecomposition takes a few hundredths of a second.
 _MOST_UNKNOWNS_TO_FACTORISE = 500
 
@@ -57,10 +63,27 @@ def make_constants(options: Mapping[str, Any]) -> Constants:
             "minimize_arc draws no samples: pass failure_probability to "
             "hessian_sample_size inside inexact_hess."
         )
-    given = {k: v for k, v in options.items() if not (k == "sigma0" and v is None)}
-    constants = DEFAULTS.updated(given, _OWN_OPTIONS)
+    if unknown := [name for name in options if name not in _CONSTANTS]:
+        _warn_of_unknown_options(unknown)
+    given = {name: options[name] for name in options if name in _CONSTANTS}
+    if given.get("sigma0") is None:
+        given.pop("sigma0", None)
+    constants = DEFAULTS.updated(given)
     # None asks the engine to calibrate on a finite sum, and here there is none.
     return replace(constants, hessian_accuracy=constants.hessian_accuracy or 1.0)
+
+
+def _warn_of_unknown_options(names: list[str]) -> None:
+    """Warn in SciPy's words, at the line that called SciPy or ``minimize_arc``."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(_INNER_MODULES):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(
+        f"Unknown solver options: {', '.join(names)}. minimize_arc ignores them. "
+        f"It takes {', '.join([*_OWN_OPTIONS, *_CONSTANTS])}.",
+        OptimizeWarning,
+        stacklevel=level,
+    )
 
 
 def make_stopping(

@@ -11,9 +11,6 @@ from scipy.optimize import BFGS, rosen_hess
         ({"constraints": {"type": "eq", "fun": np.sum}}, "neither bounds"),
         ({"jac": None}, "needs the gradient"),
         ({"jac": "2-point"}, "needs the gradient"),
-        ({"hess": "2-point"}, "Leave it out"),
-        ({"hess": BFGS()}, "Leave it out"),
-        ({"options": {"xtol": 1}}, "'gtol'.*got 'xtol'"),
     ],
 )
 def test_what_scipy_offers_and_this_method_does_not(changes, message):
@@ -35,6 +32,11 @@ def test_what_scipy_offers_and_this_method_does_not(changes, message):
         ({"jac": True}, "must return .value, gradient."),
         ({"jac": lambda x: x[:2]}, "gradient must have the shape"),
         ({"hess": lambda x: np.eye(2)}, "Hessian must have shape"),
+        ({"hess": "4-point"}, "'2-point', '3-point', 'cs'; got '4-point'"),
+        ({"hess": [[1]]}, "hess must be a function"),
+        ({"hess": BFGS}, "object such as SR1"),
+        ({"hess": BFGS(), "hessian_tol": 0.1}, "Use hess='2-point'"),
+        ({"hess": "cs", "jac": lambda x: x.real}, "complex at a complex x"),
         ({"hessp": lambda x, p: p[:2]}, "product with the Hessian"),
         ({"hess": rosen_hess, "inexact_hess": rosen_hess}, "only one"),
         ({"inexact_hess": 1}, "inexact_hess must be a function"),

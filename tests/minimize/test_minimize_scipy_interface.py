@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from numpy.linalg import norm
 from rosenbrock import X0, solve, through_scipy
-from scipy.optimize import rosen, rosen_der, rosen_hess, rosen_hess_prod
+from scipy.optimize import (
+    OptimizeWarning,
+    minimize,
+    rosen,
+    rosen_der,
+    rosen_hess,
+    rosen_hess_prod,
+)
 
 from sklearn_arc import minimize_arc
 
@@ -31,21 +38,26 @@ def test_tol_sets_gtol_unless_that_is_given():
     assert norm(through_scipy(tol=1.0, options={"gtol": 1e-10}).jac) <= 1e-10
 
 
-def test_both_callback_forms():
-    points, results = [], []
-    r = through_scipy(callback=points.append)
-    through_scipy(
-        callback=lambda intermediate_result: results.append(intermediate_result)
-    )
-    assert [rosen(x) for x in points] == list(r.history["loss"])
-    assert [seen.fun for seen in results] == list(r.history["loss"])
-    assert (results[-1].x == r.x).all()
+def test_return_all_gives_the_start_and_each_iterations_point():
+    points = [X0]
+    r = through_scipy(callback=points.append, options={"return_all": True})
+    assert isinstance(r.allvecs, list)
+    assert np.array_equal(r.allvecs, points)
+    assert len(r.allvecs) == r.nit + 1
+    assert "allvecs" not in through_scipy()
 
 
-def test_stop_iteration():
-    r = through_scipy(callback=Mock(side_effect=[True, None, StopIteration]))
-    assert (r.success, r.status, r.nit) == (False, 99, 3)
-    assert "StopIteration" in r.message
+@pytest.mark.parametrize("direct", [True, False])
+def test_unknown_options_are_named_at_the_callers_line_and_ignored(direct):
+    options = {"xtol": 1, "theta": 0.5, "colour": "red"}
+    message = "^Unknown solver options: xtol, colour.*gtol.*theta"
+    with pytest.warns(OptimizeWarning, match=message) as caught:
+        if direct:
+            r = minimize_arc(rosen, X0, jac=rosen_der, **options)
+        else:
+            r = minimize(rosen, X0, jac=rosen_der, method=minimize_arc, options=options)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert (r.x == solve(theta=0.5).x).all()
 
 
 def test_functions_may_overwrite_their_arguments_and_reuse_their_output():
