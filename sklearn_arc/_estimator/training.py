@@ -17,7 +17,7 @@ from .._engine.strategies import Strategy
 from .._engine.subproblem.exact import MAX_UNKNOWNS as MAX_EXACT_UNKNOWNS
 from .._inputs.matrices import check_size
 from .._objective.objective import Objective
-from .._objective.plan import make_plan
+from .._objective.plan import for_sample, make_plan
 from .._objective.problem import LossPoint, LossProblem
 from .._objective.settings import Settings
 from .._objective.start import starting_rows
@@ -89,10 +89,10 @@ class Trainer:
             SampleSizeBound(n_rows, self.plan.unknowns, constants.failure_probability),
             problem.hessian_bound,
             settings.sample_fraction,
-            self.plan.sample_bounds,
+            problem.plan.sample_bounds,
             calibration_tol=max(settings.tol, least_tol),
         )
-        return self.plan.strategy(constants, settings.tol, finite_sum)
+        return problem.plan.strategy(constants, settings.tol, finite_sum)
 
     def _run(
         self, problem: LossProblem, start: LossPoint, stopping: Stopping
@@ -117,7 +117,8 @@ class Trainer:
         return x if rows is None else self._rough_fit(problem, rows, x)
 
     def _rough_fit(self, problem: LossProblem, rows: Rows, x: np.ndarray) -> np.ndarray:
-        small = replace(problem, rows=rows, switch=copy(problem.switch))
+        plan = for_sample(self.plan, rows, self._settings)
+        small = replace(problem, rows=rows, plan=plan, switch=copy(problem.switch))
         # Closer than the sample's own error would be wasted.
         stopping = RelativeStopping(
             2e-3, 12, ftol=3e-3, small_value=rows.loss.small_value

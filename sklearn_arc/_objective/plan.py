@@ -5,7 +5,7 @@ Costs are in the time that a pass takes to read one dense entry.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._engine.stopping import RelativeStopping, Stopping
 from .._engine.strategies import Full, Strategy
@@ -70,9 +70,7 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
     solver = _solver(settings.subproblem_solver, width, unknowns)
     forms = settings.subproblem_solver == "auto" and solver is Lanczos
     forms = forms and whitens and width == 1
-    bounds = settings.sample_bounds
-    if isinstance(bounds, str):
-        bounds = _sample_bounds(rows, unknowns, forms or issubclass(solver, Exact))
+    strategy, bounds = _sampling(rows, settings, unknowns, solver, forms)
     has_enough = rows.n_rows >= _LEAST_SAMPLED_ROWS
     start_rows = _start_rows(rows, unknowns)
     covariance_rows = max(_LEAST_COVARIANCE_ROWS, _ROWS_A_COLUMN * rows.n_features)
@@ -87,7 +85,7 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
         tamed_rows=max(4000, 10 * rows.n_features)
         if has_enough and not rows.loss.is_convex
         else None,
-        strategy=settings.strategy.within(bounds) if has_enough else Full,
+        strategy=strategy,
         sample_bounds=bounds,
         solver=solver,
         forms_hessian=forms,
@@ -96,6 +94,23 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
         least_searched_share=0.0 if start_rows is None else _LEAST_SEARCHED_SHARE,
         stopping=_stopping(rows, settings),
     )
+
+
+def for_sample(plan: Plan, rows: Rows, settings: Settings) -> Plan:
+    """Return the plan for a first fit on some of the rows."""
+    chosen = plan.unknowns, plan.solver, plan.forms_hessian
+    strategy, bounds = _sampling(rows, settings, *chosen)
+    return replace(plan, strategy=strategy, sample_bounds=bounds)
+
+
+def _sampling(
+    rows: Rows, settings: Settings, unknowns: int, solver: type, forms: bool
+) -> tuple[type[Strategy], tuple[float, float] | None]:
+    bounds = settings.sample_bounds
+    if isinstance(bounds, str):
+        bounds = _sample_bounds(rows, unknowns, forms or issubclass(solver, Exact))
+    has_enough = rows.n_rows >= _LEAST_SAMPLED_ROWS
+    return settings.strategy.within(bounds) if has_enough else Full, bounds
 
 
 def _pass_cost(rows: Rows) -> float:
