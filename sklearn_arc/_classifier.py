@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ._estimator.advice import warn_if_unsound
+from ._estimator.advice import warn_of
 from ._estimator.data import TrainingData
 from ._estimator.fitting import FittingClassifier
 from ._estimator.parameters import (
     PAPER_PARAMETERS,
     check_flag,
-    check_inverse_penalty,
+    read_penalty,
     read_settings,
 )
 
@@ -33,19 +33,25 @@ class ARCSigmoidClassifier(FittingClassifier):
     ----------
     hessian_strategy : {"dynamic", "full", "fixed", "kohler-lucchi", "eps"}, \
 default="dynamic"
-        How many rows each Hessian is sampled from: as many as the step needs; all;
-        the share ``sample_fraction``; enough for an error in proportion to the last
-        step; enough for an error of ``tol``. Data of under 100 rows is never sampled.
+        How many rows each Hessian is sampled from. ``"dynamic"`` takes as many as the
+        step needs, ``"full"`` all, and ``"fixed"`` the share ``sample_fraction``.
+        ``"kohler-lucchi"`` takes enough for an error in proportion to the last step,
+        and ``"eps"`` enough for an error of ``tol``. Data of under 100 rows is never
+        sampled.
     loss : {"squared_error", "log_loss"}, default="squared_error"
         The paper's loss, or the one that gives ``LogisticRegression``'s model.
     C : float, default=1.0
         The inverse of the penalty's strength, as in ``LogisticRegression``.
         ``np.inf`` means no penalty.
+    alpha : float, default=None
+        The penalty's strength, 1/``C``, as scikit-learn spells it from 1.10. 0 means
+        no penalty. Leave ``C`` at its default to use it: setting both is an error.
     fit_intercept : bool, default=True
         Whether to fit an intercept, which is not penalised.
     class_weight : dict or "balanced", default=None
         Multiplies the sample weights of each class. ``"balanced"`` gives every class
-        the same total weight.
+        the same total weight. A class of no weight, by this or by ``sample_weight``,
+        stays in ``classes_`` and gets probability zero.
     warm_start : bool, default=False
         Whether a refit starts from the fitted coefficients. By default, ones that fit
         the new data worse than zeros are dropped.
@@ -135,8 +141,8 @@ default="auto"
     >>> from sklearn_arc import ARCSigmoidClassifier
     >>> X, y = load_breast_cancer(return_X_y=True)
     >>> model = ARCSigmoidClassifier().fit(X, y)
-    >>> model.converged_, model.score(X, y) > 0.95
-    (True, True)
+    >>> print(f"{model.score(X, y):.2f}")
+    0.97
     """
 
     def __init__(
@@ -145,6 +151,7 @@ default="auto"
         *,
         loss: str = "squared_error",
         C: float = 1.0,
+        alpha: float | None = None,
         fit_intercept: bool = True,
         class_weight: dict[Any, float] | str | None = None,
         warm_start: bool = False,
@@ -165,6 +172,7 @@ default="auto"
         self.hessian_strategy = hessian_strategy
         self.loss = loss
         self.C = C
+        self.alpha = alpha
         self.fit_intercept = fit_intercept
         self.class_weight = class_weight
         self.warm_start = warm_start
@@ -198,14 +206,17 @@ default="auto"
             The paper's variant.
         **overrides : dict
             Any other parameters. The paper's runs on real data add
-            ``sample_bounds=(0.05, 0.1)``.
+            ``sample_bounds=(0.05, 0.1)``. ``C`` or ``alpha`` adds a penalty.
 
         Returns
         -------
         ARCSigmoidClassifier
             An ordinary, unfitted estimator.
         """
-        return cls(hessian_strategy, **{**PAPER_PARAMETERS, **overrides})
+        parameters = dict(PAPER_PARAMETERS)
+        if overrides.get("alpha") is not None:
+            del parameters["C"]
+        return cls(hessian_strategy, **(parameters | overrides))
 
     def fit(
         self,
@@ -240,26 +251,30 @@ default="auto"
         self : ARCSigmoidClassifier
             The fitted estimator.
         """
-        settings, C = read_settings(self), check_inverse_penalty(self.C)
+        settings, (C, _) = read_settings(self), self._penalty()
         validation = X_val, y_val, sample_weight_val
-        solution = self._fit_at(C, settings, (X, y, sample_weight), validation)
-        warn_if_unsound(solution)
+        warn_of(self._fit_at(C, settings, (X, y, sample_weight), validation, {}))
         return self
 
-    def _start(self, X: Any, data: TrainingData) -> np.ndarray | None:
+    @property
+    def _penalty_name(self) -> str:
+        return "C" if self.alpha is None else "alpha"
+
+    def _penalty(self) -> tuple[float, float]:
+        return read_penalty(self.C, self.alpha)
+
+    def _start(self, data: TrainingData, earlier_names: Any) -> np.ndarray | None:
         if not (check_flag("warm_start", self.warm_start) and hasattr(self, "coef_")):
             return None
-        names, new_names = (
-            getattr(self, "feature_names_in_", ()),
-            getattr(X, "columns", ()),
-        )
-        renamed = len(names) and len(new_names) and list(names) != list(new_names)
+        names = getattr(self, "feature_names_in_", None)
+        are_named = names is not None and earlier_names is not None
+        renamed = are_named and not np.array_equal(np.asarray(names), earlier_names)
         if renamed or data.rows.n_features != self.coef_.shape[1]:
             changed = "columns (features)"
         elif data.classes.tolist() != self.classes_.tolist():
             changed = "classes"
         else:
-            return np.vstack([self.coef_.T, self.intercept_ * self.fit_intercept])
+            return np.vstack([self.coef_.T, self.intercept_])
         raise ValueError(
             f"warm_start=True needs the {changed} of the earlier fit, and these "
             "differ. Set warm_start=False to start afresh."

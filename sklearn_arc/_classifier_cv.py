@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+from inspect import signature
 from typing import Any
 
+from sklearn.utils.metadata_routing import MetadataRouter
+
 from ._classifier import ARCSigmoidClassifier
-from ._estimator.advice import warn_if_unsound
+from ._estimator.advice import warn_of
+from ._estimator.base import WholeOrUnchanged
 from ._estimator.docstrings import borrows_from
 from ._estimator.fitting import FittingClassifier
+from ._estimator.grid import inverses, read_grid
 from ._estimator.parameters import read_settings
 from ._estimator.progress import print_search
-from ._estimator.search import labelled, read_grid, search_for_c
+from ._estimator.routing import route, search_router
+from ._estimator.scoring import metric_name
+from ._estimator.search import labelled, search_for_c
 
-_SEARCH_PARAMETERS = ("Cs", "cv", "scoring", "n_jobs")
+_PLAIN_ONLY = ("C", "alpha", "warm_start")
+_SHARED = [
+    p for p in signature(ARCSigmoidClassifier).parameters if p not in _PLAIN_ONLY
+]
 
 
-@borrows_from(ARCSigmoidClassifier, without=("hessian_strategy", "C", "warm_start"))
+@borrows_from(ARCSigmoidClassifier, without=("hessian_strategy", *_PLAIN_ONLY))
 class ARCSigmoidClassifierCV(FittingClassifier):
     """:class:`ARCSigmoidClassifier` with ``C`` chosen by cross-validation.
 
@@ -30,12 +40,16 @@ class ARCSigmoidClassifierCV(FittingClassifier):
     Cs : int or array-like of float, default=10
         The values of ``C`` to try. A count means that many, evenly spaced on a
         logarithmic scale from 1e-4 to 1e4.
+    alphas : int or array-like of float, default=None
+        The values of ``alpha``, which is 1/``C``, to try instead. A count means that
+        many from 1e4 down to 1e-4. Leave ``Cs`` at its default to use it.
     cv : int, splitter or iterable of (train, test), default=None
         The folds. A count means that many stratified folds, and None means five.
     scoring : str or callable, default=None
-        One scorer, which is given the held-out rows' sample weights. None is minus
-        the loss on those rows, weighted as in training and with no penalty. For the
-        squared error that is the Brier score, halved with more than two classes.
+        One scorer. It gets the held-out rows' sample weights, unless with metadata
+        routing on it asks otherwise. None is minus the chosen ``loss`` on those rows,
+        weighted as in training and with no penalty. For the squared error that is the
+        Brier score, halved with more than two classes.
     n_jobs : int, default=None
         How many folds to fit at once, on joblib's threads. Each holds a copy of its
         rows. None means one, and -1 one for each core.
@@ -45,19 +59,26 @@ class ARCSigmoidClassifierCV(FittingClassifier):
     ----------
     C_ : float
         The value with the best mean score; the first in ``Cs_`` if several tie.
+    alpha_ : float
+        The same choice as an ``alpha``, 1/``C_``.
     Cs_ : ndarray of shape (n_Cs,)
         The values tried, in the order given.
     cv_results_ : dict
         A row for each ``C``, with the keys of ``GridSearchCV``: ``params``,
-        ``param_C``, ``split0_test_score`` and so on, ``rank_test_score``, and the
-        ``mean_`` and ``std_`` of ``test_score``, ``fit_time`` and ``score_time``.
+        ``param_C``, ``param_alpha``, ``split0_test_score`` and so on,
+        ``rank_test_score``, and the ``mean_`` and ``std_`` of ``test_score``,
+        ``fit_time`` and ``score_time``. With ``alphas``, ``params`` names ``alpha``.
     {Attributes}
 
     Notes
     -----
-    A class that a fold's training part lacks gets probability zero in that fold. A
-    fold that ``scoring`` cannot score, for want of a class, is left out of the means
-    with a warning.
+    A class that a fold's training part lacks gets probability zero in that fold, at a
+    log loss of 36 a row, as in :func:`~sklearn.metrics.log_loss`.
+
+    A scorer sees the labels of ``y``. If it refuses them, it gets the classes numbered
+    from 0, as in ``LogisticRegressionCV``, so the last of two is the positive one. A
+    fold that it cannot score, for want of a class, is left out of the means with a
+    warning.
 
     Examples
     --------
@@ -69,12 +90,16 @@ class ARCSigmoidClassifierCV(FittingClassifier):
     (10.0, [3, 2, 1])
     """
 
+    # Left to the splitter to ask for, though set_fit_request may ask too.
+    __metadata_request__fit = {"groups": False}
+
     def __init__(
         self,
         hessian_strategy: str = "dynamic",
         *,
         loss: str = "squared_error",
         Cs: Any = 10,
+        alphas: Any = None,
         cv: Any = None,
         scoring: Any = None,
         n_jobs: int | None = None,
@@ -97,6 +122,7 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         self.hessian_strategy = hessian_strategy
         self.loss = loss
         self.Cs = Cs
+        self.alphas = alphas
         self.cv = cv
         self.scoring = scoring
         self.n_jobs = n_jobs
@@ -127,6 +153,7 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         X_val: Any = None,
         y_val: Any = None,
         sample_weight_val: Any = None,
+        **params: Any,
     ) -> ARCSigmoidClassifierCV:
         """Choose ``C``, and fit the model with it.
 
@@ -139,28 +166,44 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         groups : array-like of shape (n_samples,), default=None
             Each row's group, for a ``cv`` such as ``GroupKFold``.
         {Parameters}
+        **params : dict
+            With metadata routing on, whatever the splitter and the scorer ask for.
 
         Returns
         -------
         self : ARCSigmoidClassifierCV
             The fitted estimator.
         """
-        settings, Cs = read_settings(self), read_grid(self.Cs)
+        settings, grid = read_settings(self), read_grid(self.Cs, self.alphas)
         everything = labelled(self, X, y, sample_weight)
-        results = search_for_c(self, self._plain(), settings, Cs, everything, groups)
+        routed = route(self, everything.weights, groups, params)
+        plain = ARCSigmoidClassifier(**{name: getattr(self, name) for name in _SHARED})
+        results = search_for_c(self, plain, settings, grid, everything, routed)
         best = int(results["rank_test_score"].argmin())
         if self.verbose:
-            print_search(results, best)
-        with self._whole_or_unchanged():
-            self.C_, self.Cs_, self.cv_results_ = float(Cs[best]), Cs, results
+            print_search(results, grid, best, metric_name(self))
+        with WholeOrUnchanged(self):
+            self.C_, self.alpha_ = float(grid.Cs[best]), float(grid.alphas[best])
+            self.Cs_, self.cv_results_ = grid.Cs, results
             training = X, everything.y, everything.weights
             validation = X_val, y_val, sample_weight_val
-            solution = self._fit_at(self.C_, settings, training, validation)
-        warn_if_unsound(solution)
+            doubt = self._fit_at(self.C_, settings, training, validation, params)
+        warn_of(doubt)
         return self
 
-    def _plain(self) -> ARCSigmoidClassifier:
-        parameters = self.get_params(deep=False).items()
-        return ARCSigmoidClassifier(
-            **{name: v for name, v in parameters if name not in _SEARCH_PARAMETERS}
-        )
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return how ``fit`` routes metadata to the splitter and the scorer."""
+        return search_router(self, super().get_metadata_routing())
+
+    @property
+    def _penalty_name(self) -> str:
+        return "Cs" if self.alphas is None else "alphas"
+
+    def _penalty(self) -> tuple[float, float]:
+        return self.C_, self.alpha_
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "C_" in state and "alpha_" not in state:  # Saved before alpha existed.
+            self.alpha_ = 1 / self.C_
+            self.cv_results_["param_alpha"] = inverses(self.Cs_)

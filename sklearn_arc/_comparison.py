@@ -17,7 +17,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from ._classifier import ARCSigmoidClassifier
 from ._engine.strategies import STRATEGIES
 from ._estimator.base import BaseARCClassifier
-from ._estimator.parameters import read_settings
+from ._estimator.parameters import read_penalty, read_settings
 
 
 def compare_strategies(
@@ -36,7 +36,8 @@ def compare_strategies(
     Parameters
     ----------
     estimator : ARCSigmoidClassifier or Pipeline
-        The classifier, or a pipeline that ends in it. It is cloned, not changed.
+        The classifier, with either loss, or a pipeline that ends in it. It is cloned,
+        not changed.
     X : {array-like, sparse matrix} of shape (n_samples, n_features)
         The rows.
     y : array-like of shape (n_samples,)
@@ -144,7 +145,10 @@ def _configured(estimator: Any, label: str, parameters: Any) -> Any:
         candidate = clone(estimator).set_params(**prefixed)
         final_step(candidate).set_params(**own)
         # On a clone, because reading the settings draws from a RandomState.
-        read_settings(clone(final_step(candidate)))
+        model = clone(final_step(candidate))
+        read_settings(model)
+        if isinstance(model, ARCSigmoidClassifier):
+            read_penalty(model.C, model.alpha)
     except ValueError as error:
         raise ValueError(f"In strategy {label!r}: {error}") from error
     return candidate

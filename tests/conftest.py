@@ -28,6 +28,11 @@ def n_classes(request):
     return request.param
 
 
+@pytest.fixture(params=["squared_error", "log_loss"])
+def loss(request):
+    return request.param
+
+
 @pytest.fixture
 def data(n_classes):
     return make_data(n_classes)

@@ -41,14 +41,18 @@ def split_scores(search):
     return np.array([results[key] for key in results if key.startswith("split")])
 
 
-CHECKED = ARCSigmoidClassifierCV(Cs=[0.1, 1.0], cv=2, **TIGHT)
+CHECKED = [
+    ARCSigmoidClassifierCV(Cs=[0.1, 1.0], cv=2, **TIGHT),
+    ARCSigmoidClassifierCV(loss="log_loss", alphas=[10, 1.0], cv=2, **TIGHT),
+]
 
 
 @pytest.mark.parametrize(
     ("estimator", "check"),
     [
         pytest.param(estimator, check, id=getattr(check, "func", check).__name__)
-        for estimator, check in estimator_checks_generator(CHECKED)
+        for model in CHECKED
+        for estimator, check in estimator_checks_generator(model)
     ],
 )
 def test_scikit_learn_checks(estimator, check):
@@ -61,13 +65,45 @@ def test_results_are_those_of_a_grid_search(n_classes, scoring):
     X, y = make_data(n_classes)
     ours = ARCSigmoidClassifierCV(Cs=CS, cv=3, scoring=scoring, **TIGHT).fit(X, y)
     theirs = grid_search(X, y, scoring=scoring or minus_brier, **TIGHT)
-    assert ours.cv_results_.keys() == theirs.cv_results_.keys()
+    assert ours.cv_results_.keys() == {*theirs.cv_results_, "param_alpha"}
     assert ours.cv_results_["params"] == theirs.cv_results_["params"]
     for key in ours.cv_results_:
         if key.endswith("test_score"):
             assert_allclose(ours.cv_results_[key], theirs.cv_results_[key], atol=1e-5)
     assert theirs.best_params_ == {"C": ours.C_}
     assert ours.score(X, y) == accuracy_score(y, ours.predict(X))
+
+
+def test_default_score_of_the_log_loss_is_the_held_out_log_loss(n_classes):
+    X, y = make_data(n_classes)
+    ours = ARCSigmoidClassifierCV(loss="log_loss", Cs=CS, cv=3, **TIGHT).fit(X, y)
+    theirs = grid_search(X, y, scoring="neg_log_loss", loss="log_loss", **TIGHT)
+    assert_allclose(split_scores(ours), split_scores(theirs), atol=1e-6)
+
+
+def test_log_loss_of_a_class_that_a_fold_lacks_is_clipped_as_in_the_metric():
+    X, y = make_data()
+    y[:6] = -1
+    model = ARCSigmoidClassifierCV(loss="log_loss", Cs=CS, cv=KFold(3))
+    weights = 1.0 + np.arange(300) % 3
+    own = split_scores(model.fit(X, y, weights))
+    by_metric = split_scores(
+        model.set_params(scoring="neg_log_loss").fit(X, y, weights)
+    )
+    assert_allclose(own, by_metric, atol=1e-9)
+
+
+def test_a_subclass_may_have_parameters_of_its_own():
+    class Tagged(ARCSigmoidClassifierCV):
+        def __init__(self, tag="a", loss="log_loss"):
+            super().__init__(loss=loss, Cs=CS, scoring="accuracy")
+            self.tag = tag
+
+    X, y = make_data()
+    expected = ARCSigmoidClassifierCV(loss="log_loss", Cs=CS, scoring="accuracy")
+    assert_array_equal(
+        split_scores(Tagged().fit(X, y)), split_scores(expected.fit(X, y))
+    )
 
 
 def test_default_path_escapes_its_strong_penalty_on_a_rare_class():
@@ -228,8 +264,9 @@ def test_dask_is_refused():
 def test_parameters_and_their_documentation_follow_the_plain_estimator():
     ours, plain = ARCSigmoidClassifierCV().get_params(), ARCSigmoidClassifier()
     shared = plain.get_params()
-    del shared["C"], shared["warm_start"]
-    assert ours == {**shared, "Cs": 10, "cv": None, "scoring": None, "n_jobs": None}
+    del shared["C"], shared["alpha"], shared["warm_start"]
+    unset = dict.fromkeys(["alphas", "cv", "scoring", "n_jobs"])
+    assert ours == {**shared, "Cs": 10, **unset}
     text = inspect.getdoc(ARCSigmoidClassifierCV)
     assert all(f"\n{name} : " in text for name in [*ours, "coef_", "history_", "C_"])
     assert "\nC : " not in text and "warm_start" not in text

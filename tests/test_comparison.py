@@ -154,3 +154,12 @@ def test_a_failure_is_raised_and_not_scored_as_nan():
         compare(X=np.where(X == 1, np.nan, X))
     with pytest.raises(ValueError, match="one number"):
         compare(scoring=lambda model, X, y: {"a": 1, "b": 2})
+
+
+def test_strategies_reach_one_minimum_of_the_log_loss(data):
+    model = ARCSigmoidClassifier(loss="log_loss", alpha=2.0, tol=1e-7)
+    X, y = data
+    rows = np.arange(len(y))
+    results = compare_strategies(model, X, y, cv=[(rows[:300], rows[300:])])
+    assert results["converged"].all()
+    assert results["loss"] == pytest.approx(model.fit(X[:300], y[:300]).loss_)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from .._inputs.labels import check_target, encode_labels
 from .._inputs.matrices import as_contiguous, check_matrix
+from .._inputs.source import renumbered
 from .._inputs.weights import check_weights, class_totals
 from .._kernels.losses import Loss
 from .._kernels.threads import Threads
@@ -83,6 +84,8 @@ class Reader:
     factors: np.ndarray
     class_shares: np.ndarray
     loss: Loss
+    #: The places of the loss's classes, if it has not all of them.
+    kept: np.ndarray | None = None
 
     def __call__(
         self, threads: Threads, blocks: list[Any], y: Any, weights: Any = None
@@ -95,6 +98,8 @@ class Reader:
         shares = self.factors.take(labels)
         if weights is not None:
             shares *= np.asarray(weights, dtype=float)
+        if self.kept is not None:
+            labels = renumbered(labels, self.kept)
         return LocalRows(
             Matrix(X, threads), labels, shares, self.class_shares, self.loss
         )

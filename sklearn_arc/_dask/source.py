@@ -31,13 +31,16 @@ class DaskSource(Source):
     def totals(self, classes: np.ndarray) -> np.ndarray:
         return self._table("totals", classes, 0.0).sum(axis=0)
 
-    def rows(self, classes: np.ndarray, factors: np.ndarray, loss: Loss) -> DaskRows:
+    def rows(
+        self, classes: np.ndarray, factors: np.ndarray, loss: Loss, kept: Any = None
+    ) -> DaskRows:
         surveys = self._surveys
         lengths = np.array([chunk.n_rows for chunk in surveys])
         shares = self._table("totals", classes, 0.0) * factors
+        shares = shares if kept is None else shares[:, kept]
         least = self._table("least_weights", classes, np.inf).min(axis=0)
         reader = Reader(
-            surveys[0].n_features, classes, factors, shares.sum(axis=0), loss
+            surveys[0].n_features, classes, factors, shares.sum(axis=0), loss, kept
         )
         n_stored = sum(chunk.n_stored for chunk in surveys)
         # A fetched row takes its values, a label, a weight, and terms for each margin.

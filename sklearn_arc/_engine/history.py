@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,8 @@ class Iteration(NamedTuple):
 def as_columns(iterations: Sequence[Iteration]) -> dict[str, np.ndarray]:
     """Return one array a field, which keeps its type where there are no rows."""
     types = {"sample_size": int, "outcome": str}
+    columns = zip(*iterations, strict=True) if iterations else repeat(())
     return {
-        name: np.array([row[i] for row in iterations], dtype=types.get(name, float))
-        for i, name in enumerate(Iteration._fields)
+        name: np.array(column, types.get(name, float))
+        for name, column in zip(Iteration._fields, columns, strict=False)
     }

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -15,12 +15,41 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._engine.history import as_columns
 from . import probabilities
 from .data import TrainingData
+from .export import as_logistic_regression
 from .persistence import VersionedEstimator
 from .storage import storage_of, usable_with
 from .training import Solution
 
+try:  # From scikit-learn 1.10, it asks routers for sample_weight by default.
+    from sklearn.utils.metadata_routing import AutoRequestMixin
+except ImportError:
 
-class BaseARCClassifier(ClassifierMixin, VersionedEstimator):
+    class AutoRequestMixin:  # type: ignore[no-redef]
+        pass
+
+
+if TYPE_CHECKING:
+    from sklearn.linear_model import LogisticRegression
+
+
+class WholeOrUnchanged:
+    """Puts the earlier model back if a fit fails, so that none is left half new."""
+
+    def __init__(self, estimator: Any) -> None:
+        self._state = vars(estimator)
+        self._earlier = self._state.copy()
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, error_type: Any, *_: Any) -> None:
+        if error_type is not None:
+            for name in [name for name in self._state if name.endswith("_")]:
+                del self._state[name]
+            self._state |= {k: v for k, v in self._earlier.items() if k.endswith("_")}
+
+
+class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
     coef_: np.ndarray
     intercept_: np.ndarray
     classes_: np.ndarray
@@ -112,6 +141,34 @@ class BaseARCClassifier(ClassifierMixin, VersionedEstimator):
         y, weights = usable_with(storage, y, sample_weight)
         return storage.accuracy(predictor, X, y, weights, self.n_features_in_)
 
+    def to_logistic_regression(self) -> LogisticRegression:
+        """Return a fitted ``LogisticRegression`` that predicts as this model does.
+
+        It is for prediction, and for export to tools that take only scikit-learn's own
+        classes, such as skl2onnx, skops, eli5 and MLflow. Refitting it, or a clone of
+        it, gives another model: that of scikit-learn's loss and solver.
+
+        Returns
+        -------
+        LogisticRegression
+            With copies of the coefficients, the classes and the columns' names.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn_arc import ARCSigmoidClassifier
+        >>> X, y = load_iris(return_X_y=True)
+        >>> exported = ARCSigmoidClassifier().fit(X, y).to_logistic_regression()
+        >>> type(exported).__name__, exported.predict(X[::50]).tolist()
+        ('LogisticRegression', [0, 1, 2])
+        """
+        self._check_is_fitted()
+        return as_logistic_regression(self, *self._penalty())
+
+    def _penalty(self) -> tuple[float, float]:
+        """Return the model's C and its alpha."""
+        raise NotImplementedError
+
     def _predict(self, X: Any, finish: Callable[[np.ndarray], np.ndarray]) -> Any:
         """Return ``finish`` of the margins, lazily if X is lazy."""
         self._check_is_fitted()
@@ -129,31 +186,19 @@ class BaseARCClassifier(ClassifierMixin, VersionedEstimator):
         return storage_of(X).check_like_training_data(self, X)
 
     def _record_columns(self, X: Any, data: TrainingData) -> None:
-        if hasattr(X, "columns"):
+        if isinstance(X, np.ndarray) or sparse.issparse(X):
+            self.__dict__.pop("feature_names_in_", None)
+        else:
             columns = storage_of(X).header(X, data.rows.n_features)
             validate_data(self, columns, skip_check_array=True)
-        else:
-            self.__dict__.pop("feature_names_in_", None)
         self.n_features_in_ = data.rows.n_features
-
-    @contextmanager
-    def _whole_or_unchanged(self) -> Iterator[None]:
-        """Put the earlier model back if a fit fails, so that none is left half new."""
-        earlier = {k: v for k, v in vars(self).items() if k.endswith("_")}
-        try:
-            yield
-        except BaseException:
-            for name in [name for name in vars(self) if name.endswith("_")]:
-                delattr(self, name)
-            self.__dict__.update(earlier)
-            raise
 
     def _set_model(self, coef: np.ndarray, data: TrainingData) -> None:
         sizes = np.abs(coef[:-1])
         if sizes.max() > np.finfo(data.dtype).max:
             raise ValueError(
                 f"Column {sizes.max(axis=1).argmax()} of X is so small that its "
-                f"coefficient overflows {data.dtype}. Rescale it, or use a finite C."
+                f"coefficient overflows {data.dtype}. Rescale it, or use a penalty."
             )
         self.classes_ = data.classes
         self.coef_ = np.array(coef[:-1].T, dtype=data.dtype, order="C")

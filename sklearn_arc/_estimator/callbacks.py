@@ -6,23 +6,24 @@ Nothing else in the package knows that protocol. Without it, estimators have no
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import wraps
 from typing import Any
 
 import numpy as np
 from sklearn import get_config
-from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._engine.history import Iteration
 
 try:
-    from sklearn.callback import CallbackSupportMixin, with_callbacks
+    from sklearn.callback import CallbackSupportMixin
+    from sklearn.callback import with_callbacks as _tearing_down
 except ImportError:
 
     class CallbackSupportMixin:  # type: ignore[no-redef]
         pass
 
-    def with_callbacks(method: Any) -> Any:
+    def _tearing_down(method: Any) -> Any:
         return method
 
 
@@ -36,10 +37,22 @@ def _is_protocol_state(name: str) -> bool:
     return name.startswith("_") and "callback" in name
 
 
+def with_callbacks(method: Any) -> Any:
+    """Like scikit-learn's decorator, but a fit that nobody watches skips its cost."""
+    watched = _tearing_down(method)
+
+    @wraps(method)
+    def either(estimator: Any, *arguments: Any) -> Any:
+        return (watched if estimator._is_watched else method)(estimator, *arguments)
+
+    return either
+
+
 class CallbackSupport(CallbackSupportMixin):
     @property
     def _is_watched(self) -> bool:
-        return any(map(_is_protocol_state, vars(self)))
+        names = vars(self)
+        return "callback" in " ".join(names) and any(map(_is_protocol_state, names))
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -53,7 +66,7 @@ def _hook_metadata(estimator: Any, **metadata: Any) -> tuple[Any, Any]:
     given = {name: value for name, value in metadata.items() if value is not None}
     if _CALLBACKS_ARE_ROUTED and get_config()["enable_metadata_routing"]:
         # Not process_routing: what no callback asks for is still the fit's to use.
-        router = get_routing_for_object(estimator)
+        router = CallbackSupportMixin.get_metadata_routing(estimator)
         routed = router.route_params(caller="fit", params=given).callback
         return routed.on_fit_task_begin, routed.on_fit_task_end
     # With no routing, scikit-learn's callbacks take the weights and nothing else.
@@ -74,6 +87,7 @@ class FitTask:
         estimator: Any,
         training: tuple[Any, Any, Any],
         validation: tuple[Any, Any, Any],
+        metadata: Mapping[str, Any],
         model_at: Callable[[np.ndarray], dict[str, Any]],
     ) -> None:
         X, y, weights = training
@@ -84,6 +98,7 @@ class FitTask:
             X_val=X_val,
             y_val=y_val,
             sample_weight_val=weights_val,
+            **metadata,
         )
         about = {"estimator": estimator, "X": X, "y": y}
         self._begin = {**about, "metadata": at_begin}

@@ -15,35 +15,50 @@ from .storage import storage_of, usable_with
 
 
 class TrainingData(NamedTuple):
+    #: Labelled by the weighted classes alone, if there are two or more.
     rows: Rows
     classes: np.ndarray
+    #: The places of the classes that have any weight, or None if all have.
+    weighted: np.ndarray | None
     #: The sum of the row weights, S.
     total_weight: float
     #: What each class's sample weights were multiplied by.
     class_factors: np.ndarray
     #: The type in which to publish the coefficients.
     dtype: np.dtype
+    #: The loss over all the classes.
     loss: Loss
 
 
 def training_data(
     estimator: Any, X: Any, y: Any, sample_weight: Any, threads: Threads
 ) -> TrainingData:
-    source = _source(estimator, X, y, sample_weight, threads, "")
-    classes = source.classes
+    source = read_source(estimator, X, y, sample_weight, threads)
+    return weighed(estimator, source, source.classes, source.classes)
+
+
+def weighed(
+    estimator: Any, source: Source, classes: np.ndarray, names: np.ndarray
+) -> TrainingData:
+    """Weigh the rows. ``names`` is what ``class_weight`` calls the classes."""
     totals = source.totals(classes)
-    factors = class_factors(estimator.class_weight, classes, totals)
-    total = float(totals @ factors)
-    loss = LOSSES[estimator.loss](len(classes))
-    rows = source.rows(classes, factors / total, loss)
-    return TrainingData(rows, classes, total, factors, source.dtype, loss)
+    factors = class_factors(estimator.class_weight, names, totals)
+    total, weighted = float(totals @ factors), (totals * factors).nonzero()[0]
+    loss_type = LOSSES[estimator.loss]
+    loss = loss_type(len(classes))
+    if 1 < len(weighted) < len(classes):
+        rows = source.rows(classes, factors / total, loss_type(len(weighted)), weighted)
+    else:
+        rows = source.rows(classes, factors / total, loss)
+    places = None if len(weighted) == len(classes) else weighted
+    return TrainingData(rows, names, places, total, factors, source.dtype, loss)
 
 
 def validation_rows(
     estimator: Any, X: Any, y: Any, weights: Any, data: TrainingData, threads: Threads
 ) -> Rows:
     """Return held-out rows, with the training data's classes and class weights."""
-    source = _source(estimator, X, y, weights, threads, "_val")
+    source = read_source(estimator, X, y, weights, threads, "_val")
     known = set(data.classes.tolist())
     if unknown := [name for name in source.classes.tolist() if name not in known]:
         raise ValueError(f"y_val holds classes that y does not: {unknown}.")
@@ -55,8 +70,8 @@ def validation_rows(
     return rows
 
 
-def _source(
-    estimator: Any, X: Any, y: Any, weights: Any, threads: Threads, suffix: str
+def read_source(
+    estimator: Any, X: Any, y: Any, weights: Any, threads: Threads, suffix: str = ""
 ) -> Source:
     storage = storage_of(X)
     y, weights = usable_with(storage, y, weights)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import partial
 from typing import Any
@@ -13,11 +13,13 @@ from .._engine.history import Iteration
 from .._kernels.threads import Threads
 from .._objective.settings import Settings
 from .._rows.interface import Rows
-from .base import BaseARCClassifier
+from .advice import doubt_about
+from .base import BaseARCClassifier, WholeOrUnchanged
 from .callbacks import CallbackSupport, FitTask, with_callbacks
 from .data import TrainingData, training_data, validation_rows
 from .progress import IterationPrinter, print_ending, print_plan
-from .training import Observer, Solution, Trainer
+from .training import Observer
+from .widening import WideningTrainer
 
 
 class FittingClassifier(CallbackSupport, BaseARCClassifier):
@@ -30,24 +32,29 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
         settings: Settings,
         training: tuple[Any, Any, Any],
         validation: tuple[Any, Any, Any],
-    ) -> Solution:
-        """Fit and publish. Each triple is rows, labels and weights, as given."""
+        metadata: Mapping[str, Any],
+    ) -> str | None:
+        """Fit and publish, and return a warning if the fit calls for one.
+
+        Each triple is rows, labels and weights, as given. Callbacks get ``metadata``.
+        """
         X, y, weights = training
-        with self._whole_or_unchanged(), Threads() as threads:
+        with WholeOrUnchanged(self), Threads() as threads:
             data = training_data(self, X, y, weights, threads)
-            start = self._start(X, data)
+            earlier_names = self.__dict__.get("feature_names_in_")
             self._record_columns(X, data)
+            start = self._start(data, earlier_names)
             held_out = self._held_out(*validation, data, threads)
-            trainer = Trainer(data.rows, data.total_weight, settings)
-            if self.verbose > 1:
+            trainer = WideningTrainer(data, settings)
+            if self.verbose > 1 and trainer.plan is not None:
                 print_plan(trainer.plan)
 
             recorder = None if held_out is None else _LossRecorder(held_out)
             printer = IterationPrinter() if self.verbose else None
-            model_at = partial(self._model_at, data)
             task = None
             if self._is_watched:
-                task = FitTask(self, training, validation, model_at)
+                model_at = partial(self._model_at, data)
+                task = FitTask(self, training, validation, metadata, model_at)
             solution = trainer.fit(C, start, _together([recorder, printer, task]))
 
             self._publish(solution, data)
@@ -57,9 +64,9 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
                 print_ending(solution)
             if task is not None:
                 task.end()
-        return solution
+        return doubt_about(solution, self, C, data.rows.n_rows)
 
-    def _start(self, X: Any, data: TrainingData) -> np.ndarray | None:
+    def _start(self, data: TrainingData, earlier_names: Any) -> np.ndarray | None:
         """Return the coefficients to start from, or None for a cold start."""
         return None
 

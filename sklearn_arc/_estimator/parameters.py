@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from numbers import Integral, Real
+from operator import attrgetter
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -31,7 +34,7 @@ _TUNED_CONSTANTS = Constants(
 _OBJECTIVE_OPTIONS = {"start": ("zero", "sample"), "curvature": ("signed", "adaptive")}
 
 #: What ``from_paper`` sets. With no preconditioner, the constants are the paper's.
-PAPER_PARAMETERS = {
+PAPER_PARAMETERS: dict[str, Any] = {
     "C": np.inf,
     "fit_intercept": False,
     "tol": 1e-3,
@@ -44,8 +47,26 @@ PAPER_PARAMETERS = {
 }
 
 
+_FLAGS = (bool, np.bool_)
+_NAMES = (
+    "hessian_strategy", "loss", "fit_intercept", "tol", "ftol", "hessian_tol",
+    "max_iter", "sample_fraction", "sample_bounds", "sampling", "subproblem_solver",
+    "precondition", "line_search", "solver_options", "random_state", "verbose",
+)  # fmt: skip
+_values_of = attrgetter(*_NAMES)
+_IMMUTABLE = frozenset({str, bool, int, float, type(None)})
+
+
 def read_settings(model: Any) -> Settings:
     """Read an estimator's parameters, or raise a ``ValueError`` that names one."""
+    values = _values_of(model)
+    if model.random_state is not None and _IMMUTABLE.issuperset(map(type, values)):
+        return _remembered_settings(*values)
+    return _settings(*values)
+
+
+def _settings(*values: Any) -> Settings:
+    model = SimpleNamespace(**dict(zip(_NAMES, values, strict=True)))
     check_choice("hessian_strategy", model.hessian_strategy, STRATEGIES)
     check_choice("loss", model.loss, LOSSES)
     check_choice("sampling", model.sampling, ("importance", "uniform"))
@@ -75,6 +96,10 @@ def read_settings(model: Any) -> Settings:
     )
 
 
+# Checking takes a noticeable share of a small fit.
+_remembered_settings = lru_cache(typed=True)(_settings)
+
+
 def _require(holds: object, name: str, value: object, allowed: str) -> None:
     if not holds:
         raise ValueError(f"{name} must be {allowed}; got {value!r}.")
@@ -91,14 +116,23 @@ def _is_auto(value: object) -> bool:
 
 
 def check_flag(name: str, value: object) -> bool:
-    _require(isinstance(value, bool | np.bool_), name, value, "True or False")
+    _require(isinstance(value, _FLAGS), name, value, "True or False")
     return bool(value)
 
 
-def check_inverse_penalty(C: Any) -> float:
-    holds = isinstance(C, Real) and float(C) > 0
+def read_penalty(C: Any, alpha: Any) -> tuple[float, float]:
+    """Return C and alpha, from whichever of them is set."""
+    holds = isinstance(C, (float, Real)) and float(C) > 0  # The first is quicker.
     _require(holds, "C", C, "a positive number, or np.inf for no penalty")
-    return float(C)
+    if alpha is None:
+        return float(C), 1 / float(C)
+    _require(_is_number(alpha), "alpha", alpha, "None or a finite number of at least 0")
+    if C != 1:
+        raise ValueError(
+            f"Set either C or alpha, which is 1/C, but not both; got C={C!r} and "
+            f"alpha={alpha!r}. To use alpha, leave C at its default, 1.0."
+        )
+    return 1 / float(alpha) if alpha else math.inf, float(alpha)
 
 
 def _check_numbers(model: Any) -> None:
@@ -153,9 +187,7 @@ def _read_options(options: Any, precondition: bool) -> tuple[Constants, dict[str
 
 
 def _read_seed(random_state: Any) -> int:
-    if (
-        random_state is None
-    ):  # Fresh entropy, so that NumPy's global state is left alone.
+    if random_state is None:  # Fresh entropy leaves NumPy's global state alone.
         return int(np.random.default_rng().integers(2**32))
     if isinstance(random_state, Integral) and int(random_state) >= 0:
         return int(random_state)

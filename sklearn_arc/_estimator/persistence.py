@@ -7,6 +7,7 @@ A pickle names its class's module, so the estimators' modules must keep their na
 
 from __future__ import annotations
 
+from functools import cache
 from inspect import signature
 from typing import Any
 
@@ -23,7 +24,8 @@ class VersionedEstimator(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A parameter that is newer than the saved model takes its default.
-        state = {**_default_parameters(type(self)), **state}
+        own_type: type = type(self)
+        state = {**_default_parameters(own_type), **state}
         version = state.pop(_VERSION_KEY)
         if version > FORMAT_VERSION:
             raise ValueError(
@@ -33,6 +35,13 @@ class VersionedEstimator(BaseEstimator):
         super().__setstate__(state)
 
 
+@cache
 def _default_parameters(estimator_type: type) -> dict[str, Any]:
-    parameters = signature(estimator_type).parameters.values()
-    return {p.name: p.default for p in parameters if p.default is not p.empty}
+    """Include those that a subclass leaves to its bases' constructors."""
+    return {
+        parameter.name: parameter.default
+        for base in reversed(estimator_type.__mro__)
+        if issubclass(base, VersionedEstimator)
+        for parameter in signature(base).parameters.values()
+        if parameter.default is not parameter.empty
+    }

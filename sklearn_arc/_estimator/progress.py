@@ -3,24 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 
 from .._engine.history import Iteration
 from .._objective.plan import Plan
+from .grid import Grid
 from .training import Solution
 
 # A field of the history, its heading, its width and its format.
 _COLUMNS = (
     ("loss", "loss", 12, ".6e"),
-    ("gradient_norm", "gradient", 9, ".2e"),
-    ("step_norm", "step", 9, ".2e"),
-    ("sigma", "sigma", 8, ".1e"),
-    ("rho", "rho", 9, ".3g"),
-    ("sample_size", "sample", 10, "d"),
-    ("ege", "EGE", 8, ".1f"),
+    ("gradient_norm", "gradient", 8, ".1e"),
+    ("step_norm", "step", 7, ".1e"),
+    ("sigma", "sigma", 7, ".1e"),
+    ("rho", "rho", 8, ".2g"),
+    ("sample_size", "sample", 8, "d"),
+    ("ege", "EGE", 7, ".1f"),
 )
+_OUTCOMES = {
+    "very successful": "accepted",
+    "successful": "accepted",
+    "unsuccessful": "rejected",
+    "hessian rejected": "refined",
+}
+_LEGEND = """\
+EGE: the cost so far, in effective gradient evaluations: 1 is a pass over X.
+refined: a routine pause, to sample the Hessian more finely for a short step."""
+_WIDTH = 79
 _REASONS = {
     "gradient": "the gradient norm is within tol",
     "second-order": "the gradient and the curvature are within tol and hessian_tol",
@@ -37,6 +49,7 @@ class IterationPrinter:
     def __init__(self) -> None:
         self._count = 0
         headings = (f"{heading:>{width}}" for _, heading, width, _ in _COLUMNS)
+        print(_LEGEND)
         print("iter", *headings, " outcome", flush=True)
 
     def __call__(self, iteration: Iteration, coef: Callable[[], np.ndarray]) -> bool:
@@ -45,7 +58,8 @@ class IterationPrinter:
             f"{getattr(iteration, field):>{width}{form}}"
             for field, _, width, form in _COLUMNS
         )
-        print(f"{self._count:>4}", *cells, f" {iteration.outcome}", flush=True)
+        outcome = _OUTCOMES[iteration.outcome]
+        print(f"{self._count:>4}", *cells, f" {outcome}", flush=True)
         return False
 
 
@@ -57,16 +71,28 @@ def print_plan(plan: Plan) -> None:
 
 def print_ending(solution: Solution) -> None:
     count, reason = len(solution.history), solution.stop_reason
-    print(
+    _print_text(
         f"Stopped after {count} iteration{'s' * (count != 1)} and {solution.ege:.1f} "
-        f"EGE ({reason}): {_REASONS[reason]}.",
-        flush=True,
+        f"EGE ({reason}): {_REASONS[reason]}."
     )
 
 
-def print_search(results: dict[str, Any], best: int) -> None:
-    print(f"{'C':>10} {'mean score':>12} {'std':>10}")
-    columns = (results[key] for key in ("param_C", "mean_test_score", "std_test_score"))
-    for place, (C, mean, std) in enumerate(zip(*columns, strict=True)):
+def print_search(results: dict[str, Any], grid: Grid, best: int, metric: str) -> None:
+    _print_text(f"Held-out score, where higher is better: {metric}.")
+    print(f"{grid.name:>10} {'mean score':>12} {'std':>10}")
+    values, means = grid.values, results["mean_test_score"]
+    for place, row in enumerate(
+        zip(values, means, results["std_test_score"], strict=True)
+    ):
         mark = "  chosen" * (place == best)
-        print(f"{C:>10.4g} {mean:>12.6f} {std:>10.6f}{mark}", flush=True)
+        print("{:>10.4g} {:>12.6f} {:>10.6f}".format(*row) + mark, flush=True)
+    chosen, least, greatest = values[best], values.min(), values.max()
+    if least < greatest and chosen in (least, greatest):
+        beyond = "smaller" if chosen == least else "larger"
+        # Nothing lies beyond no penalty.
+        hint = f" A {beyond} one may score better." * bool(grid.alphas[best])
+        _print_text(f"The chosen {grid.name} is at the edge of the grid.{hint}")
+
+
+def _print_text(text: str) -> None:
+    print(fill(text, _WIDTH), flush=True)

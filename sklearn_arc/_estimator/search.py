@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from numbers import Integral
+from collections.abc import Iterable
 from typing import Any, cast
 
 import numpy as np
-from joblib import Parallel, delayed
-from scipy.stats import rankdata
+from joblib import Parallel, delayed, effective_n_jobs
+from sklearn import config_context, get_config
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 
@@ -18,7 +18,10 @@ from .._inputs.weights import check_weights
 from .._kernels.threads import Threads
 from .._objective.settings import Settings
 from .data import training_data
-from .path import Labelled, PathSearch, read_scoring
+from .grid import Grid
+from .path import Labelled, PathPoint, PathSearch
+from .routing import Routed
+from .scoring import read_scoring
 from .storage import storage_of
 
 
@@ -38,59 +41,75 @@ def search_for_c(
     estimator: Any,
     model: Any,
     settings: Settings,
-    Cs: np.ndarray,
+    grid: Grid,
     everything: Labelled,
-    groups: Any,
+    routed: Routed,
 ) -> dict[str, Any]:
     """Return ``cv_results_``. ``model`` is the plain estimator, for the folds."""
-    scorer = read_scoring(estimator.scoring, model, everything.weights is not None)
+    scorer, (X, y, _) = read_scoring(estimator.scoring), everything
     with Threads() as threads:
         data = training_data(estimator, *everything, threads)
         data.rows.moments()  # Refuses NaN and infinity, whichever fold holds them.
     # Folds make their own rows, and these could not be sent to another process.
     data = data._replace(rows=cast(Any, None))
-    search = PathSearch(model, settings, Cs, everything, data, scorer)
-    splitter = check_cv(estimator.cv, everything.y, classifier=True)
-    folds = splitter.split(everything.X, everything.y, groups)
-    paths = Parallel(estimator.n_jobs, prefer="threads")(
-        delayed(search.run)(train, test) for train, test in folds
-    )
+    numbered = everything._replace(y=np.searchsorted(data.classes, y))
+    search = PathSearch(model, settings, grid, numbered, data, scorer, routed.score)
+    splitter = check_cv(estimator.cv, y, classifier=True)
+    folds = splitter.split(X, y, routed.groups, **routed.split)
+    paths = _run_folds(search, folds, estimator.n_jobs)
     if not paths:
         raise ValueError("cv gave no folds. A generator of folds serves one fit.")
-    scores, fit_times, score_times, converged = np.moveaxis(np.array(paths), 2, 0)
-    _warn_of_unconverged(Cs, converged == 1)
-    return _tabulate(Cs, scores, fit_times, score_times)
+    scores, fit_times, score_times, converged, unweighted = np.array(paths).transpose(
+        2, 0, 1
+    )
+    if unweighted.any():
+        message = "scoring takes no sample_weight, so held-out rows count alike."
+        warnings.warn(message, UserWarning, stacklevel=3)
+    _warn_of_unconverged(grid, converged == 1)
+    return _tabulate(grid, scores, fit_times, score_times)
 
 
-def read_grid(Cs: Any) -> np.ndarray:
-    if isinstance(Cs, Integral) and not isinstance(Cs, bool) and int(Cs) >= 1:
-        return np.logspace(-4, 4, int(Cs))
-    grid = np.asarray(Cs)
-    if grid.ndim == 1 and grid.size and grid.dtype.kind in "iuf" and (grid > 0).all():
-        return grid.astype(float)
-    raise ValueError(
-        f"Cs must be a count of at least 1, or a list of positive numbers; got {Cs!r}."
+def _run_folds(
+    search: PathSearch, folds: Iterable[Any], n_jobs: int | None
+) -> list[list[PathPoint]]:
+    if effective_n_jobs(n_jobs) == 1:
+        return [search.run(train, test) for train, test in folds]
+    # scikit-learn's Parallel also resets the warning filters, which threads share.
+    config = get_config()
+    return Parallel(n_jobs, prefer="threads")(
+        delayed(_run_fold)(config, search, train, test) for train, test in folds
     )
 
 
-def _warn_of_unconverged(Cs: np.ndarray, converged: np.ndarray) -> None:
+def _run_fold(
+    config: dict[str, Any], search: PathSearch, train: Any, test: Any
+) -> list[PathPoint]:
+    with config_context(**config):
+        return search.run(train, test)
+
+
+def _warn_of_unconverged(grid: Grid, converged: np.ndarray) -> None:
     if not converged.all():
-        values = ", ".join(f"{C:.3g}" for C in Cs[~converged.all(axis=0)])
+        failed = grid.values[~converged.all(axis=0)]
+        values = ", ".join(f"{value:.3g}" for value in failed)
+        advice = "Raise max_iter or tol"
+        if len(failed) < len(grid.values):
+            advice += f", or leave those values out of {grid.name}s"
         warnings.warn(
-            f"ARC did not converge in some folds at C = {values}. Raise max_iter or "
-            "tol, or leave those values out of Cs.",
+            f"ARC did not converge in some folds at {grid.name} = {values}. {advice}.",
             ConvergenceWarning,
             stacklevel=4,
         )
 
 
 def _tabulate(
-    Cs: np.ndarray, scores: np.ndarray, fit_times: np.ndarray, score_times: np.ndarray
+    grid: Grid, scores: np.ndarray, fit_times: np.ndarray, score_times: np.ndarray
 ) -> dict[str, Any]:
     """Return ``cv_results_``, from arrays with a row a fold and a column a C."""
     results: dict[str, Any] = {
-        "param_C": Cs.copy(),
-        "params": [{"C": C} for C in Cs.tolist()],
+        "param_C": grid.Cs.copy(),
+        "param_alpha": grid.alphas.copy(),
+        "params": grid.params,
         **{f"split{i}_test_score": row.copy() for i, row in enumerate(scores)},
     }
     measures = {
@@ -102,13 +121,14 @@ def _tabulate(
         results[f"mean_{name}"] = values.mean(axis=0)
         results[f"std_{name}"] = values.std(axis=0)
     means = results["mean_test_score"]
-    ranks = rankdata(np.where(np.isnan(means), np.inf, -means), method="min")
+    costs = np.where(np.isnan(means), np.inf, -means)
+    ranks = 1 + np.searchsorted(np.sort(costs), costs)
     return {**results, "rank_test_score": ranks.astype(np.int32)}
 
 
 def _scored_folds(scores: np.ndarray) -> np.ndarray:
     scored = scores[~np.isnan(scores).all(axis=1)]
-    advice = "Use stratified folds, fewer folds, or the default scoring."
+    advice = "Give cv folds that hold every class, or use scoring=None."
     if not len(scored) or np.isnan(scored).any(axis=0).all():
         raise ValueError(
             f"scoring gave no value of C a score. The folds may lack a class. {advice}"

@@ -26,8 +26,18 @@ class Source(ABC):
         """Return the sample weight that each class holds."""
 
     @abstractmethod
-    def rows(self, classes: np.ndarray, factors: np.ndarray, loss: Loss) -> Rows:
-        """Return the rows, with each class's sample weights times its factor."""
+    def rows(
+        self, classes: np.ndarray, factors: np.ndarray, loss: Loss, kept: Any = None
+    ) -> Rows:
+        """Return the rows, with each class's sample weights times its factor.
+
+        ``kept`` holds the places of the loss's classes, if it has not all of them.
+        """
+
+
+def renumbered(labels: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Return places among ``kept``. Other rows have no weight, so any place serves."""
+    return np.searchsorted(kept[:-1], labels).astype(np.int32)
 
 
 class LocalSource(Source):
@@ -44,7 +54,9 @@ class LocalSource(Source):
         totals[np.searchsorted(classes, self.classes)] = self._totals
         return totals
 
-    def rows(self, classes: np.ndarray, factors: np.ndarray, loss: Loss) -> LocalRows:
+    def rows(
+        self, classes: np.ndarray, factors: np.ndarray, loss: Loss, kept: Any = None
+    ) -> LocalRows:
         labels = self._labels
         if len(classes) > len(self.classes):
             labels = np.searchsorted(classes, self.classes).astype(np.int32)[labels]
@@ -54,6 +66,7 @@ class LocalSource(Source):
             shares = factors.take(labels)
         if self._weights is not None:
             shares *= self._weights
-        return LocalRows(
-            self._matrix, labels, shares, self.totals(classes) * factors, loss
-        )
+        class_shares = self.totals(classes) * factors
+        if kept is not None:
+            labels, class_shares = renumbered(labels, kept), class_shares[kept]
+        return LocalRows(self._matrix, labels, shares, class_shares, loss)

@@ -40,12 +40,14 @@ def class_totals(
 def class_factors(
     class_weight: Any, classes: np.ndarray, totals: np.ndarray
 ) -> np.ndarray:
-    """Return each class's weight, and refuse data with under two weighted classes."""
+    """Return each class's weight, and refuse data with one class or no weight."""
     if len(classes) < 2:
         raise ValueError(
             f"y holds only one class, {classes.tolist()[0]!r}. "
             "A classifier needs rows of at least two."
         )
+    if class_weight is None and 1e-300 <= sum(totals.tolist()) < np.inf:
+        return np.ones(len(classes))
     with np.errstate(over="ignore", invalid="ignore"):
         factors = _read_class_weight(class_weight, classes, totals)
         weighted = totals * factors
@@ -55,11 +57,6 @@ def class_factors(
         raise ValueError("All sample weights are zero. Give some rows a weight.")
     if weighted.sum() < 1e-300:
         raise ValueError("The weights are too small to divide by. Scale them up.")
-    if np.count_nonzero(weighted) < 2:
-        raise ValueError(
-            f"Only one class, {classes.tolist()[weighted.argmax()]!r}, has any weight. "
-            "Check sample_weight and class_weight: a classifier needs at least two."
-        )
     return factors
 
 

@@ -40,7 +40,7 @@ X, y = make_data(3)
         ({"class_weight": {"1": 2}}, r"classes are \[0, 1, 2\]"),
         ({"class_weight": {1: -2}}, "none negative"),
         ({"class_weight": {1: "heavy"}}, "class_weight must"),
-        ({"class_weight": {0: 0, 1: 0}}, "Only one class, 2"),
+        ({"class_weight": {0: 0, 1: 0, 2: 0}}, "weights are zero"),
     ],
     ids=str,
 )

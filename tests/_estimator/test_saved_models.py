@@ -55,6 +55,25 @@ def test_an_earlier_model_loads_whole_and_predicts_the_same(name, saver):
     assert fitted_attributes(model) == fitted_attributes(refitted)
 
 
+def test_a_search_saved_before_alpha_and_loss_existed_has_them():
+    model = joblib.load(FOLDER / "format-1/cv.joblib")
+    assert (model.loss, model.alphas) == ("squared_error", None)
+    assert model.alpha_ == 1 / model.C_
+    assert_allclose(model.cv_results_["param_alpha"], 1 / model.Cs_)
+    assert_equal(model.to_logistic_regression().coef_, model.coef_)
+
+
+def test_a_subclass_gets_the_defaults_of_parameters_that_it_does_not_take():
+    class Narrow(ARCSigmoidClassifier):
+        def __init__(self, C=2.0):
+            super().__init__(C=C)
+
+    state, loaded = Narrow().__getstate__(), Narrow.__new__(Narrow)
+    del state["alpha"], state["loss"]
+    loaded.__setstate__(state)
+    assert vars(loaded) == vars(Narrow())
+
+
 def test_a_model_loads_and_refits_where_the_compiled_kernels_are_absent():
     script = """
 import json, pickle, sys

@@ -16,7 +16,9 @@ from support import STRATEGIES, assert_same_model
 from sklearn_arc import ARCSigmoidClassifier
 
 
-@estimator_checks.parametrize_with_checks([ARCSigmoidClassifier(s) for s in STRATEGIES])
+@estimator_checks.parametrize_with_checks(
+    [*map(ARCSigmoidClassifier, STRATEGIES), ARCSigmoidClassifier(loss="log_loss")]
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -50,6 +52,16 @@ def test_grid_search_over_strategy_and_penalty(data):
     assert search.best_params_["C"] == 1.0
     scores = search.cv_results_["mean_test_score"].reshape(2, len(STRATEGIES))
     assert np.ptp(scores, axis=1).max() < 5e-3
+
+
+def test_grid_search_over_the_loss(data):
+    grid = {"loss": ["squared_error", "log_loss"]}
+    options = {"cv": 2, "scoring": "neg_log_loss"}
+    search = GridSearchCV(ARCSigmoidClassifier(tol=1e-8), grid, **options).fit(*data)
+    squared, logarithmic = search.cv_results_["mean_test_score"]
+    theirs = cross_validate(LogisticRegression(tol=1e-8), *data, **options)
+    assert logarithmic == pytest.approx(theirs["test_score"].mean(), abs=1e-5)
+    assert squared != pytest.approx(logarithmic, abs=1e-5)
 
 
 def test_cross_validate_scores_like_logistic_regression(data):

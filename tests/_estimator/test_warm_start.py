@@ -1,6 +1,9 @@
 """A warm start goes on from the last model."""
 
 import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -31,3 +34,14 @@ def test_a_warm_start_on_the_plateau_is_left(data):
 def test_warm_start_follows_a_change_of_penalty(fit, data):
     model = fit(*data, warm_start=True, **TIGHT).set_params(C=0.01).fit(*data)
     assert_same_model(model, data[0], tight_fit(*data, C=0.01))
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_warm_start_checks_the_names_of_any_frame(data, frame, loss):
+    X, y = data
+    table, renamed = (frame(dict(zip(n, X.T, strict=True))) for n in ("abcd", "abdc"))
+    model = ARCSigmoidClassifier(loss=loss, warm_start=True, tol=1e-6, ftol=0)
+    assert model.fit(table, y).fit(table, y).n_iter_ <= 1
+    with pytest.raises(ValueError, match="needs the columns"):
+        model.fit(renamed, y)
+    assert model.feature_names_in_.tolist() == list("abcd")

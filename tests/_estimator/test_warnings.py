@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
+from support import make_data
+
+from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
 
 
 def test_separable_classes_with_no_penalty(fit, data):
@@ -29,3 +32,25 @@ def test_tol_below_the_arithmetic(fit, data, tol, ftol):
     model = fit(*data, tol=tol, ftol=ftol)
     assert (model.stop_reason_, model.converged_) == ("precision", True)
     assert model.n_iter_ < 100 and model.history_["gradient_norm"][-1] < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("model", "advice"),
+    [
+        (ARCSigmoidClassifier(), "lower C"),
+        (ARCSigmoidClassifier(C=np.inf), "use a finite C"),
+        (ARCSigmoidClassifier(alpha=2), "raise alpha"),
+        (ARCSigmoidClassifier(alpha=0), "use a positive alpha"),
+        (ARCSigmoidClassifier(precondition=False), "lower C, or set precondition=True"),
+        (ARCSigmoidClassifier("full", sampling="uniform"), "lower C"),
+        (ARCSigmoidClassifier("fixed"), "lower C, or set hessian_strategy='dynamic'"),
+        (ARCSigmoidClassifierCV(Cs=[1]), "give Cs smaller values"),
+        (ARCSigmoidClassifierCV(alphas=[0]), "leave 0 out of alphas"),
+    ],
+    ids=str,
+)
+def test_advice_names_only_what_is_worth_changing(model, advice, loss):
+    with pytest.warns(ConvergenceWarning) as caught:
+        model.set_params(loss=loss, max_iter=1, tol=1e-12).fit(*make_data(2))
+    assert str(caught[-1].message).endswith(f"Raise max_iter or tol, or {advice}.")
+    assert {warning.filename for warning in caught} == {__file__}

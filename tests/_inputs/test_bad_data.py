@@ -58,7 +58,6 @@ BAD_ARGUMENTS = {
     "continuous y": ({"y": X[:, 0]}, "continuous"),
     "one-hot y": ({"y": np.eye(3)[y]}, "1d array"),
     "one class": ({"y": 0 * y}, "only one class"),
-    "one weighted class": ({"sample_weight": y == 1}, "Only one class, 1"),
     "no weight": ({"sample_weight": 0 * ONES}, "zero"),
     "negative weight": ({"sample_weight": replaced(ONES, 3, -1)}, "negative"),
     "NaN weight": ({"sample_weight": replaced(ONES, 3, np.nan)}, "sample_weight.*NaN"),

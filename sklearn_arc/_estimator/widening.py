@@ -1,0 +1,80 @@
+"""Fits only the classes that have weight, and gives the others no probability."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._engine.history import Iteration
+from .._objective.settings import Settings
+from .data import TrainingData
+from .training import Observer, Solution, Trainer
+
+# The margin of a class of no weight. The others' margins add up to zero, so on any row
+# one of them is at least this far above it, and its probability underflows to zero.
+_ABSENT_MARGIN = -1000.0
+
+
+class WideningTrainer:
+    """A ``Trainer`` that takes and gives coefficients over all the classes."""
+
+    def __init__(self, data: TrainingData, settings: Settings) -> None:
+        self._data, self._trainer = data, None
+        self._fits_intercept = settings.fit_intercept
+        if data.weighted is None or len(data.weighted) > 1:
+            self._trainer = Trainer(data.rows, data.total_weight, settings)
+        else:
+            data.rows.moments()  # Refuses NaN and infinity, as a fit would.
+        self.plan = None if self._trainer is None else self._trainer.plan
+
+    def fit(
+        self, C: float, start: np.ndarray | None = None, observe: Observer | None = None
+    ) -> Solution:
+        if self._trainer is None:
+            return self._certainty()
+        start = None if start is None else self._narrow(start)
+        if self._data.weighted is None:
+            return self._trainer.fit(C, start, observe)
+
+        def relay(iteration: Iteration, coef: Callable[[], np.ndarray]) -> bool:
+            assert observe is not None
+            return observe(iteration, lambda: self._widen(coef()))
+
+        solution = self._trainer.fit(C, start, None if observe is None else relay)
+        return replace(solution, coef=self._widen(solution.coef))
+
+    def _certainty(self) -> Solution:
+        """Return the model that always predicts the one class that has weight."""
+        return Solution(
+            coef=self._widen(np.zeros((self._data.rows.n_features + 1, 1))),
+            loss=0.0,
+            gradient_norm=0.0,
+            ege=0.0,
+            stop_reason="gradient",
+            history=[],
+            is_separated=False,
+        )
+
+    def _widen(self, coef: np.ndarray) -> np.ndarray:
+        weighted, n_classes = self._data.weighted, len(self._data.classes)
+        assert weighted is not None
+        if len(weighted) == 2:
+            coef = np.hstack([np.zeros_like(coef), coef])
+        wide = np.zeros((len(coef), n_classes))
+        wide[-1] = _ABSENT_MARGIN
+        wide[:, weighted] = coef - coef.mean(axis=1, keepdims=True)
+        return np.diff(wide) if n_classes == 2 else wide
+
+    def _narrow(self, start: np.ndarray) -> np.ndarray | None:
+        """Return the weighted classes' part of a start, unless it rules one out."""
+        weighted = self._data.weighted
+        if weighted is not None:
+            start = start[:, weighted]
+        # So far out, a class has no gradient by which to come back.
+        if -_ABSENT_MARGIN in map(abs, start[-1].tolist()):
+            return None
+        if not self._fits_intercept:
+            start = np.vstack([start[:-1], np.zeros_like(start[-1])])
+        return np.diff(start) if start.shape[1] == 2 else start
