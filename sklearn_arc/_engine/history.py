@@ -24,11 +24,13 @@ class Iteration(NamedTuple):
     time: float
 
 
+_TYPES = [
+    np.dtype({"sample_size": int, "outcome": str}.get(name, float))
+    for name in Iteration._fields
+]
+
+
 def as_columns(iterations: Sequence[Iteration]) -> dict[str, np.ndarray]:
     """Return one array a field, which keeps its type where there are no rows."""
-    types = {"sample_size": int, "outcome": str}
     columns = zip(*iterations, strict=True) if iterations else repeat(())
-    return {
-        name: np.array(column, types.get(name, float))
-        for name, column in zip(Iteration._fields, columns, strict=False)
-    }
+    return dict(zip(Iteration._fields, map(np.array, columns, _TYPES), strict=True))

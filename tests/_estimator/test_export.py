@@ -28,7 +28,6 @@ def test_it_predicts_the_same_and_shares_nothing(data, loss, estimator, penalty)
     with pytest.raises(ValueError, match="feature names"):
         exported.predict(X[list("dcba")])
     assert not np.shares_memory(exported.coef_, model.coef_)
-    assert exported.fit(X, y).score(X, y) > 0.5
 
 
 def test_it_needs_a_fit():

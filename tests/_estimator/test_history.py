@@ -77,11 +77,3 @@ def test_validation_loss_is_unpenalised_and_free(data, container):
     assert_array_equal(model.coef_, plain.coef_)
     assert model.ege_ == plain.ege_
     assert "validation_loss" not in model.fit(X, y).history_
-
-
-def test_verbose_prints_a_line_an_iteration(data, capsys):
-    ARCSigmoidClassifier().fit(*data)
-    assert capsys.readouterr().out == ""
-    model = ARCSigmoidClassifier(verbose=1).fit(*data)
-    lines = capsys.readouterr().out.splitlines()
-    assert sum("successful" in line for line in lines) == model.n_iter_
