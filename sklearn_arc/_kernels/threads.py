@@ -9,14 +9,16 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from functools import cache
+from contextvars import copy_context
+from functools import cache, partial
 from itertools import pairwise
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import joblib
-from threadpoolctl import ThreadpoolController
+
+from . import blas
 
 Block = TypeVar("Block")
 
@@ -35,95 +37,136 @@ def split(n_rows: int, work: float, result_size: int = 1) -> list[tuple[int, int
     return list(pairwise(n_rows * i // count for i in range(count + 1)))
 
 
-@cache
-def _libraries(user_api: str) -> list[Any]:
-    return ThreadpoolController().select(user_api=user_api).lib_controllers
-
-
 _cores = cache(joblib.cpu_count)
 
 
+class _Helper(threading.Thread):
+    """Runs jobs until it is given None. Plain locks wake it, and wait for it."""
+
+    def __init__(self) -> None:
+        # A daemon, so that one which misses its None cannot keep the process alive.
+        super().__init__(name="sklearn_arc", daemon=True)
+        self.jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self.busy = threading.Lock()
+
+    def run(self) -> None:
+        blas.hold_in_helper()
+        while job := self.jobs.get():
+            with self.busy:
+                job()
+            del job  # It holds a pass's arrays.
+
+
 class Threads:
-    """A fit's threads, as a context that leaves none running.
+    """A fit's threads, as a context that leaves the process as it found it.
 
-    BLAS's thread count belongs to the process, so the first fit to enter saves it and
-    the last to leave restores it. Fits that overlap share the allowed threads.
+    Helpers start with the first pass that can use them. Fits that overlap share the
+    allowed threads.
     """
-
-    _lock = threading.Lock()
-    _n_fits = 0
-    _blas_counts: Sequence[int] = ()
 
     def __init__(self, most: int | None = None) -> None:
         self._most = most or _cores()
-        self._name = f"sklearn_arc-{id(self)}-"
-        self._pool: ThreadPoolExecutor | None = None
-        #: What else must end with the fit, such as arrays held on a Dask cluster.
-        self.cleanup = ExitStack()
+        self._helpers: list[_Helper] = []
+        self._is_sharing = False
+        self._cleanup: ExitStack | None = None
+        #: The threads allowed, the caller's included.
+        self.count = 1
+
+    @property
+    def cleanup(self) -> ExitStack:
+        """What else must end with the fit, such as arrays held on a Dask cluster."""
+        self._cleanup = self._cleanup or ExitStack()
+        return self._cleanup
 
     def __enter__(self) -> Threads:
-        with Threads._lock:
-            if Threads._n_fits == 0:
-                Threads._blas_counts = [lib.num_threads for lib in _libraries("blas")]
-                for library in _libraries("blas"):
-                    library.set_num_threads(1)
-            Threads._n_fits += 1
-        limits = [lib.num_threads for lib in _libraries("openmp")]
-        variable = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
-        limits += [int(variable)] if variable.isdecimal() else []
-        self.count = min(n for n in (self._most, *Threads._blas_counts, *limits) if n)
-        return self
+        try:
+            count = min([self._most, *blas.hold(self)])
+            if count > 1 and (variable := os.environ.get("OMP_NUM_THREADS")):
+                outermost = variable.partition(",")[0]
+                if outermost.isdecimal():
+                    count = min(count, int(outermost) or count)
+            self.count = max(1, count)
+            return self
+        except BaseException:
+            blas.release(self)
+            raise
 
     def __exit__(self, *exception: object) -> None:
         try:
-            if self._pool is not None:
-                self._pool.shutdown()
-                # Ctrl-C while a thread starts hides that thread from the pool.
-                for thread in threading.enumerate():
-                    if thread.name.startswith(self._name) and thread.is_alive():
-                        thread.join()
-            self.cleanup.close()
-        finally:
-            self._pool = None
-            with Threads._lock:
-                Threads._n_fits -= 1
-                if Threads._n_fits == 0:
-                    saved = zip(_libraries("blas"), Threads._blas_counts, strict=True)
-                    for library, count in saved:
-                        library.set_num_threads(count)
+            self._close()
+        except BaseException:  # Ctrl-C must not leave this half done.
+            self._close()
+            raise
+
+    def _close(self) -> None:
+        self.count = 1  # Rows that outlive the fit start no helpers.
+        for helper in self._helpers:
+            helper.jobs.put(None)
+        blas.release(self)
+        while self._helpers:
+            if self._helpers[-1].is_alive():
+                self._helpers[-1].join()
+            self._helpers.pop()
+        if self._cleanup is not None:
+            self._cleanup.close()
+
+    def _hire(self, n_blocks: int) -> list[_Helper]:
+        """Return the helpers for a pass: none within a pass, or in a forked copy."""
+        if self._is_sharing or self not in blas.holders:
+            return []
+        wanted = min(n_blocks, max(1, self.count // len(blas.holders))) - 1
+        while len(self._helpers) < wanted:
+            self._helpers.append(_Helper())  # First, as Ctrl-C may come in start.
+            try:
+                self._helpers[-1].start()
+            except RuntimeError:  # The system has no more, or Python is shutting down.
+                self.count = len(self._helpers)
+                self._helpers.pop()
+                break
+        return self._helpers[:wanted]
 
     def map(self, task: Callable[[Block], Any], blocks: Sequence[Block]) -> list[Any]:
         """Return the task's result for each block, in order."""
-        n_helpers = min(len(blocks), self.count // max(1, Threads._n_fits)) - 1
-        if n_helpers < 1:
+        if len(blocks) == 1:
+            return [task(blocks[0])]
+        if self.count == 1 or not (helpers := self._hire(len(blocks))):
             return [task(block) for block in blocks]
         results: list[Any] = [None] * len(blocks)
-        waiting = list(range(len(blocks)))[::-1]
+        errors: list[BaseException] = []
+        waiting = list(range(len(blocks) - 1, -1, -1))
 
         def work() -> None:
-            while True:
+            while waiting:
                 try:
                     index = waiting.pop()
                 except IndexError:
                     return
-                results[index] = task(blocks[index])
+                try:
+                    results[index] = task(blocks[index])
+                except BaseException as error:
+                    waiting.clear()
+                    errors.append(error)
 
-        self._pool = self._pool or ThreadPoolExecutor(self.count - 1, self._name)
-        helpers = []
         try:
-            helpers = [self._pool.submit(work) for _ in range(n_helpers)]
+            self._is_sharing = True
+            for helper in helpers:  # The context carries NumPy's error state.
+                helper.jobs.put(partial(copy_context().run, work))
             work()
         finally:
+            self._is_sharing = False
             waiting.clear()  # After Ctrl-C, helpers only finish the block in hand.
-            helpers = [helper for helper in helpers if not helper.cancel()]
-            wait(helpers)
-        for helper in helpers:
-            helper.result()
+            for helper in helpers:
+                with helper.busy:  # One that has yet to wake will find nothing to do.
+                    pass
+        if errors:
+            raise errors[0]
         return results
 
     def sum(self, task: Callable[[Block], Any], blocks: Sequence[Block]) -> Any:
         """Add up the task's results, which it must not keep, holding few at a time."""
-        total, wave = None, 16 * self.count
+        if len(blocks) == 1:
+            return task(blocks[0])
+        total, wave = None, 1 if self.count == 1 else 16 * self.count
         for first in range(0, len(blocks), wave):
             for result in self.map(task, blocks[first : first + wave]):
                 if total is None:

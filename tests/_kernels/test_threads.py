@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -152,3 +154,55 @@ def test_show_versions_names_the_kernels_and_threads(four_cores, monkeypatch, ca
         show_versions()
     lines = capsys.readouterr().out.splitlines()
     assert {"kernels: numpy", "threads: 3", f"numpy: {np.__version__}"} <= set(lines)
+
+
+def meeting(task):
+    """Return a task that needs two threads to be in it at once."""
+    barrier = threading.Barrier(2, timeout=30)
+    return lambda block: (barrier.wait(), task(block))[1]
+
+
+def test_helpers_run_blas_on_one_thread(four_cores):
+    with Threads() as team:
+        counts = team.map(meeting(lambda _: set(blas_counts())), range(2))
+    assert counts == [{1}, {1}]
+
+
+def test_a_helpers_error_reaches_the_caller(four_cores):
+    def fail_in_helper(block):
+        if threading.current_thread() in helpers():
+            raise MemoryError("in a helper")
+
+    with Threads() as team:
+        with pytest.raises(MemoryError, match="in a helper"):
+            team.map(meeting(fail_in_helper), range(2))
+        assert team.sum(lambda block: block, range(100)) == 4950
+
+
+def test_a_task_may_itself_share_out_blocks(four_cores):
+    with Threads() as team:
+        inner = meeting(lambda n: team.sum(abs, range(n)))
+        assert team.map(inner, [4, 5]) == [6, 10]
+
+
+def test_a_fit_goes_on_alone_where_no_thread_can_start(four_cores, monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert ARCSigmoidClassifier().fit(*make_data(2, 20_000, 20)).converged_
+
+
+def test_helpers_serve_a_thread_that_outlives_the_main_one():
+    script = """if True:
+        import threading
+        from sklearn_arc._kernels.threads import Threads
+        def late():
+            threading.main_thread().join()
+            with Threads() as team:
+                team.count = 2
+                print(team.sum(abs, range(5)))
+        threading.Thread(target=late).start()
+    """
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (run.stdout.strip(), run.stderr) == ("10", "")

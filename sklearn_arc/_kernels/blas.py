@@ -1,0 +1,153 @@
+"""Holds every BLAS to one thread while fits run, and gives back what it found.
+
+threadpoolctl finds the libraries, but OpenBLAS and MKL are set through their own C
+functions. Since 3.8 its setter gives OpenBLAS to the first thread that calls it and
+ignores the others, and whether it sets MKL for one thread or all depends on its
+version.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the one search.
+from threadpoolctl import ThreadpoolController
+
+
+class Setting(NamedTuple):
+    """A library's number of threads."""
+
+    read: Callable[[], int]
+    #: Sets the number, and returns the value that would undo that.
+    swap: Callable[[int], int]
+    is_per_thread: bool
+
+
+class Libraries(NamedTuple):
+    process_wide: list[Setting]
+    per_thread: list[Setting]
+    #: These read the OpenMP limits, which a fit obeys and has no need to change.
+    openmp: list[Callable[[], int]]
+
+
+def _function(library: Any, *names: str) -> Any:
+    """Return the first of these C functions. Calls keep the GIL: they are brief."""
+    for name in names:
+        if (function := getattr(library.dynlib, name, None)) is not None:
+            return ctypes.cast(function, ctypes.PYFUNCTYPE(ctypes.c_int))
+    return None
+
+
+def _spellings(name: str) -> list[str]:
+    """Return an OpenBLAS function's names in wheels and in 64-bit builds."""
+    return list(map("".join, product(("", "scipy_"), [name], ("", "64_", "_64"))))
+
+
+def _plain(read: Any, write: Any, is_per_thread: bool) -> Setting:
+    def swap(count: int) -> int:
+        earlier = read()
+        write(count)
+        return earlier
+
+    return Setting(read, swap, is_per_thread)
+
+
+def _setting(library: Any) -> Setting:
+    if library.internal_api == "mkl":
+        # It returns the thread's own setting, where 0 means to follow the process's.
+        if swap := _function(library, "MKL_Set_Num_Threads_Local"):
+            return Setting(_function(library, "MKL_Get_Max_Threads"), swap, True)
+    elif library.internal_api == "openblas":
+        write = _function(library, "omp_set_num_threads")
+        if write and library.threading_layer == "openmp":
+            read = _function(library, "omp_get_max_threads")
+            # Visual C++'s OpenMP has one setting for the process.
+            return _plain(read, write, sys.platform != "win32")
+        read = _function(library, *_spellings("openblas_get_num_threads"))
+        write = _function(library, *_spellings("openblas_set_num_threads"))
+        if read and write:
+            return _plain(read, write, False)
+    return _plain(lambda: library.num_threads or 1, library.set_num_threads, False)
+
+
+@cache
+def _libraries() -> Libraries:
+    found = ThreadpoolController().lib_controllers
+    settings = [_setting(library) for library in found if library.user_api == "blas"]
+    openmp = [library for library in found if library.user_api == "openmp"]
+    readers = [_function(library, "omp_get_max_threads") for library in openmp]
+    return Libraries(
+        [setting for setting in settings if not setting.is_per_thread],
+        [setting for setting in settings if setting.is_per_thread],
+        [read for read in readers if read],
+    )
+
+
+_lock = threading.RLock()
+#: The running fits, each with its thread and what to give back to that thread.
+holders: dict[object, tuple[int, list[tuple[Setting, int]]]] = {}
+#: The process-wide numbers as the first of the running fits found them.
+_found: list[tuple[Setting, int]] = []
+
+
+def hold(holder: object) -> list[int]:
+    """Put BLAS on one thread, and return the limits that the user had set."""
+    libraries = _libraries()
+    limits = [read() for read in libraries.openmp]
+    undo: list[tuple[Setting, int]] = []
+    with _lock:
+        holders[holder] = threading.get_ident(), undo
+        if not _found:
+            _found.extend([(each, each.read()) for each in libraries.process_wide])
+            for setting, count in _found:
+                if count != 1:
+                    setting.swap(1)
+        for _, count in _found:
+            limits.append(count)
+    for setting in libraries.per_thread:
+        limits.append(setting.read())
+        undo.append((setting, setting.swap(1)))
+    return limits
+
+
+def hold_in_helper() -> None:
+    """Put BLAS on one thread for a thread that ends with its fit."""
+    for setting in _libraries().per_thread:
+        setting.swap(1)
+
+
+def release(holder: object) -> None:
+    """Undo as much of ``hold`` as was done. After an interruption, call it again."""
+    with _lock:
+        if holder in holders:
+            for setting, value in reversed(holders[holder][1]):
+                setting.swap(value)
+            del holders[holder]
+        if not holders:
+            for setting, count in _found:
+                # Any other number was set meanwhile by someone else, and stands.
+                if count != 1 and setting.read() == 1:
+                    setting.swap(count)
+            _found.clear()
+
+
+def _release_all_in_child() -> None:
+    """Free a forked process of its parent's fits, which will never end there."""
+    global _lock
+    _lock = threading.RLock()
+    for holder, (thread, undo) in reversed(list(holders.items())):
+        if thread != threading.get_ident():
+            undo.clear()
+        release(holder)
+    release(None)  # The last fit may have been halfway out.
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_release_all_in_child)
