@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.source import Source
+from .._kernels import loader
 from .._kernels.losses import Loss
 from .._kernels.threads import Threads
 from .blocks import Reader, survey
@@ -43,6 +44,7 @@ class DaskSource(Source):
             surveys[0].n_features, classes, factors, shares.sum(axis=0), loss, kept
         )
         n_stored = sum(chunk.n_stored for chunk in surveys)
+        loader.warn_once_if_slow(n_stored, len(classes))
         # A fetched row takes its values, a label, a weight, and terms for each margin.
         row_entries = n_stored / int(lengths.sum()) + 2 + 3 * loss.width
         return DaskRows(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels import loader
 from .._kernels.losses import Loss
 from .._rows.interface import Rows
 from .._rows.local import LocalRows
@@ -57,6 +58,7 @@ class LocalSource(Source):
     def rows(
         self, classes: np.ndarray, factors: np.ndarray, loss: Loss, kept: Any = None
     ) -> LocalRows:
+        loader.warn_once_if_slow(self._matrix.n_stored, len(classes))
         labels = self._labels
         if len(classes) > len(self.classes):
             labels = np.searchsorted(classes, self.classes).astype(np.int32)[labels]
