@@ -25,8 +25,8 @@ class Setting(NamedTuple):
     """A library's number of threads."""
 
     read: Callable[[], int]
-    #: Sets the number, and returns the value that would undo that.
-    swap: Callable[[int], int]
+    #: If the setting is per thread, it returns the value that would undo it.
+    write: Callable[[int], Any]
     is_per_thread: bool
 
 
@@ -50,13 +50,14 @@ def _spellings(name: str) -> list[str]:
     return list(map("".join, product(("", "scipy_"), [name], ("", "64_", "_64"))))
 
 
-def _plain(read: Any, write: Any, is_per_thread: bool) -> Setting:
+def _through_openmp(read: Any, write: Any) -> Setting:
     def swap(count: int) -> int:
         earlier = read()
         write(count)
         return earlier
 
-    return Setting(read, swap, is_per_thread)
+    # Visual C++'s OpenMP has one setting for the process.
+    return Setting(read, swap, sys.platform != "win32")
 
 
 def _setting(library: Any) -> Setting:
@@ -67,14 +68,12 @@ def _setting(library: Any) -> Setting:
     elif library.internal_api == "openblas":
         write = _function(library, "omp_set_num_threads")
         if write and library.threading_layer == "openmp":
-            read = _function(library, "omp_get_max_threads")
-            # Visual C++'s OpenMP has one setting for the process.
-            return _plain(read, write, sys.platform != "win32")
+            return _through_openmp(_function(library, "omp_get_max_threads"), write)
         read = _function(library, *_spellings("openblas_get_num_threads"))
         write = _function(library, *_spellings("openblas_set_num_threads"))
         if read and write:
-            return _plain(read, write, False)
-    return _plain(lambda: library.num_threads or 1, library.set_num_threads, False)
+            return Setting(read, write, False)
+    return Setting(lambda: library.num_threads or 1, library.set_num_threads, False)
 
 
 @cache
@@ -108,19 +107,19 @@ def hold(holder: object) -> list[int]:
             _found.extend([(each, each.read()) for each in libraries.process_wide])
             for setting, count in _found:
                 if count != 1:
-                    setting.swap(1)
+                    setting.write(1)
         for _, count in _found:
             limits.append(count)
     for setting in libraries.per_thread:
         limits.append(setting.read())
-        undo.append((setting, setting.swap(1)))
+        undo.append((setting, setting.write(1)))
     return limits
 
 
 def hold_in_helper() -> None:
     """Put BLAS on one thread for a thread that ends with its fit."""
     for setting in _libraries().per_thread:
-        setting.swap(1)
+        setting.write(1)
 
 
 def release(holder: object) -> None:
@@ -128,13 +127,13 @@ def release(holder: object) -> None:
     with _lock:
         if holder in holders:
             for setting, value in reversed(holders[holder][1]):
-                setting.swap(value)
+                setting.write(value)
             del holders[holder]
         if not holders:
             for setting, count in _found:
                 # Any other number was set meanwhile by someone else, and stands.
                 if count != 1 and setting.read() == 1:
-                    setting.swap(count)
+                    setting.write(count)
             _found.clear()
 
 
