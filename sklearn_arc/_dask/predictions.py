@@ -11,6 +11,7 @@ import dask.array as da
 import numpy as np
 from sklearn.metrics import accuracy_score
 
+from .._inputs.containers import strict_numpy
 from .._inputs.labels import check_target
 from .._inputs.storage import Predictor
 from .._inputs.weights import check_weights
@@ -72,5 +73,6 @@ def _tally(
     total = len(y) if weights is None else weights.sum()
     if not total:
         return np.zeros(2)
-    right = accuracy_score(y, predicted, normalize=False, sample_weight=weights)
+    with strict_numpy():
+        right = accuracy_score(y, predicted, normalize=False, sample_weight=weights)
     return np.array([right, total], dtype=float)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.labels import check_class_count
 from .._inputs.source import Source
 from .._kernels import loader
 from .._kernels.losses import Loss
@@ -28,6 +29,8 @@ class DaskSource(Source):
         self._surveys = self._chunks.graph.map("survey", tasks)
         self.dtype = np.result_type(*{chunk.dtype for chunk in self._surveys})
         self.classes = _union([chunk.classes for chunk in self._surveys])
+        lengths = [chunk.n_rows for chunk in self._surveys]
+        check_class_count(len(self.classes), sum(lengths), max(lengths))
 
     def totals(self, classes: np.ndarray) -> np.ndarray:
         return self._table("totals", classes, 0.0).sum(axis=0)

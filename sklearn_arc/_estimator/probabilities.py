@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.special import expit, log_expit, log_softmax
+from sklearn import config_context
 from sklearn.utils import assert_all_finite
 
 
@@ -22,7 +23,7 @@ def from_margins(
         margins += intercept
     # NaN and infinity in X reach the margins, which are far fewer to check.
     if not np.isfinite(margins).all():
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), config_context(assume_finite=False):
             assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
         raise ValueError(
             "X holds values so large that its margins overflow. "

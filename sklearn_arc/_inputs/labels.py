@@ -8,6 +8,13 @@ import numpy as np
 from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
+from .containers import strict_numpy, unwrapped
+
+#: Rows times classes in memory at once. One table of that many margins takes 32 GB.
+MAX_MARGINS = 4_000_000_000
+#: The same where classes average under two rows, which is the mark of identifiers.
+MAX_MARGINS_OF_LONE_ROWS = 50_000_000
+
 
 def check_target(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
     """Return the labels as a vector with one for each row."""
@@ -17,7 +24,9 @@ def check_target(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
             f"but the target {name} is None."
         )
     if not (type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biufU"):
-        y = column_or_1d(_without_pandas_type(y, name), warn=True)
+        y = _without_pandas_type(unwrapped(y, name), name)
+        with strict_numpy():
+            y = column_or_1d(y, warn=True)
     if len(y) != n_rows:
         raise ValueError(
             f"Found input variables with inconsistent numbers of samples: {n_rows} "
@@ -36,6 +45,24 @@ def _without_pandas_type(y: Any, name: str) -> Any:
     return np.asarray(y, getattr(y.dtype, "numpy_dtype", None) if is_number else None)
 
 
+def check_class_count(n_classes: int, n_rows: int, n_rows_held: int) -> None:
+    """Refuse too many classes for the rows, of which some are in memory at once."""
+    if 2 * n_classes > n_rows and n_rows * n_classes > MAX_MARGINS_OF_LONE_ROWS:
+        raise ValueError(
+            f"y has {n_classes:,} classes in {n_rows:,} rows, so it looks like "
+            "identifiers or a regression target. With under two rows a class, the "
+            f"limit on rows times classes is {MAX_MARGINS_OF_LONE_ROWS:,}. Check that "
+            "y is the column of labels, or merge rare classes."
+        )
+    if n_classes > 2 and n_rows_held * n_classes > MAX_MARGINS:
+        raise ValueError(
+            f"y has {n_classes:,} classes for {n_rows_held:,} rows in memory at once, "
+            f"and the limit on rows times classes is {MAX_MARGINS:,}. Check that y "
+            "holds labels and not identifiers, merge rare classes, or pass X as a "
+            "Dask array with fewer rows in a chunk."
+        )
+
+
 def encode_labels(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the sorted classes, and each label's place among them as int32."""
     if y.dtype.kind in "biuf":
@@ -44,19 +71,29 @@ def encode_labels(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if -(2**15) < float(low) <= float(high) < 2**15:
             codes = y.astype(np.int32)
             if y.dtype.kind != "f" or (codes == y).all():
-                return _encode_small(codes, int(low), int(high), y.dtype)
+                classes, codes = _encode_small(codes, int(low), int(high), y.dtype)
+                check_class_count(len(classes), len(y), len(y))
+                return classes, codes
+    with strict_numpy():
+        classes = _sorted_classes(y)
+    return classes, np.searchsorted(classes, y).astype(np.int32)
+
+
+def _sorted_classes(y: np.ndarray) -> np.ndarray:
     assert_all_finite(y, input_name="y")
     try:
-        check_classification_targets(y)
         classes = (
             np.array(sorted(set(y)), object) if y.dtype == object else np.unique(y)
         )
+        if y.dtype.kind != "f" or not (classes % 1).any():  # Else it is "continuous".
+            check_class_count(len(classes), len(y), len(y))
+        check_classification_targets(y)
     except TypeError as error:
         raise ValueError(
             "y has missing labels or labels of mixed types. Drop the rows that have "
             "no label, and give all labels one type."
         ) from error
-    return classes, np.searchsorted(classes, y).astype(np.int32)
+    return classes
 
 
 def _encode_small(

@@ -9,6 +9,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
+from .containers import refuse_text, strict_numpy, unwrapped
+
 #: A fit holds a few dozen vectors of this length: about 50 GB at the limit.
 MAX_UNKNOWNS = 200_000_000
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
@@ -22,18 +24,22 @@ def check_matrix(X: Any, estimator: Any) -> Any:
         _check_indices(X)
         if X.format == "csr" and X.ndim == 2 and all(X.shape) and X.dtype in _FLOATS:
             return X
-    elif isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
-        raise ValueError("X has masked values. Drop those rows or fill the values in.")
     elif _has_filled_sparse_columns(X):
         X = X.to_numpy()
-    return check_array(
-        X,
-        accept_sparse="csr",
-        dtype=[np.float64, np.float32],
-        ensure_all_finite=False,
-        estimator=estimator,
-        input_name="X",
-    )
+    X = unwrapped(X, "X")
+    try:
+        with strict_numpy():
+            return check_array(
+                X,
+                accept_sparse="csr",
+                dtype=[np.float64, np.float32],
+                ensure_all_finite=False,
+                estimator=estimator,
+                input_name="X",
+            )
+    except (TypeError, ValueError):
+        refuse_text(X)
+        raise
 
 
 def _has_filled_sparse_columns(X: Any) -> bool:

@@ -11,6 +11,7 @@ from sklearn.utils.validation import validate_data
 
 from .._kernels.threads import Threads
 from .._rows.matrix import Matrix
+from .containers import strict_numpy, unwrapped
 from .matrices import as_contiguous, check_matrix
 from .source import LocalSource, Source
 
@@ -54,4 +55,6 @@ class Storage:
     def accuracy(
         self, predictor: Predictor, X: Any, y: Any, weights: Any, n_features: int
     ) -> float:
-        return accuracy_score(y, predictor(X), sample_weight=weights)
+        y, weights = unwrapped(y, "y"), unwrapped(weights, "sample_weight")
+        with strict_numpy():
+            return accuracy_score(y, predictor(X), sample_weight=weights)

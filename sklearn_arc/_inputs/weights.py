@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
+from .containers import strict_numpy, unwrapped
+
 
 def check_weights(weights: Any, n_rows: int, name: str) -> np.ndarray | None:
     """Return the weights as float64, which may be the caller's own array."""
@@ -16,7 +18,14 @@ def check_weights(weights: Any, n_rows: int, name: str) -> np.ndarray | None:
         return None
     if np.isscalar(weights):
         weights = np.full(n_rows, weights)
-    weights = check_array(weights, ensure_2d=False, dtype=np.float64, input_name=name)
+    if not _is_plain(weights):
+        with strict_numpy():
+            weights = check_array(
+                unwrapped(weights, name),
+                ensure_2d=False,
+                dtype=np.float64,
+                input_name=name,
+            )
     if weights.shape != (n_rows,):
         raise ValueError(
             f"{name} must hold one number for each of the {n_rows} rows; "
@@ -25,6 +34,11 @@ def check_weights(weights: Any, n_rows: int, name: str) -> np.ndarray | None:
     if weights.min() < 0:
         raise ValueError(f"{name} has negative values. Weights must be zero or more.")
     return weights
+
+
+def _is_plain(weights: Any) -> bool:
+    is_floats = type(weights) is np.ndarray and weights.dtype == np.float64
+    return is_floats and weights.size > 0 and bool(np.isfinite(weights).all())
 
 
 def class_totals(

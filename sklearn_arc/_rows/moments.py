@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 from scipy import sparse
+from sklearn import config_context
 from sklearn.utils import assert_all_finite
 
 from .matrix import Matrix
@@ -49,7 +50,7 @@ def _about(
 def _refuse(matrix: Matrix, column: int) -> NoReturn:
     values = matrix.X[:, [column]]
     values = values.data if sparse.issparse(values) else values
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), config_context(assume_finite=False):
         try:
             assert_all_finite(values, input_name="X")
         except ValueError as error:

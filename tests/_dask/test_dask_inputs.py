@@ -133,3 +133,10 @@ def test_dask_is_not_imported_for_data_in_memory():
         "sys.exit('dask' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.filterwarnings("ignore:The number of unique classes")
+@pytest.mark.parametrize("chunk", [2000, 20_000])
+def test_identifiers_are_refused_in_chunks_of_any_size(chunk):
+    with pytest.raises(ValueError, match="20,000 classes.*identifiers"):
+        fit(chunked(np.ones((20_000, 1)), chunk), np.arange(20_000))
