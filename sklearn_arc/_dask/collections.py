@@ -15,6 +15,8 @@ from dask.base import is_dask_collection
 from .._inputs.labels import check_target
 from .._inputs.weights import check_weights
 from .graph import Graph
+from .order import Side, check_same_order
+from .shuffles import depends_on_partitioning, in_repeatable_order, shuffles_in
 
 
 class Blocks(NamedTuple):
@@ -25,9 +27,9 @@ class Blocks(NamedTuple):
     lengths: np.ndarray
 
 
-def blocks_of(collection: Any) -> Blocks:
-    """Optimise the graph of a Dask array, DataFrame or Series."""
-    delayed = collection.to_delayed()
+def blocks_of(collection: Any, optimise: bool = True) -> Blocks:
+    """Return the graph of a Dask array, DataFrame or Series."""
+    delayed = collection.to_delayed(optimize_graph=optimise)
     if isinstance(collection, da.Array):
         grid = delayed.reshape(len(delayed), -1)
         lengths = np.array(collection.chunks[0], dtype=float)
@@ -35,7 +37,7 @@ def blocks_of(collection: Any) -> Blocks:
         grid, lengths = [[part] for part in delayed], np.full(len(delayed), np.nan)
     keys = [[block.key for block in row] for row in grid]
     nodes = _futures(collection) | dict(grid[0][0].__dask_graph__())
-    return Blocks(nodes, keys, lengths)
+    return Blocks(in_repeatable_order(nodes), keys, lengths)
 
 
 def _futures(collection: Any) -> dict[Any, Any]:
@@ -82,11 +84,7 @@ def matching_chunks(
     given = {"X": X, f"y{suffix}": y}
     if weights is not None:
         given[f"sample_weight{suffix}"] = weights
-    lazy = {
-        name: _blocks(v, name) for name, v in given.items() if is_dask_collection(v)
-    }
-    graph = Graph({k: v for blocks in lazy.values() for k, v in blocks.nodes.items()})
-    graph.send_arrays_once(cleanup)
+    graph, lazy = _in_one_order(given, cleanup)
     _measure(graph, list(lazy.values()))
     edges = _edges(lazy["X"])
     if not edges[-1]:
@@ -102,12 +100,47 @@ def matching_chunks(
     return Chunks(graph, list(zip(*columns, strict=True)))
 
 
-def _blocks(collection: Any, name: str) -> Blocks:
+def collect(vector: Any) -> Any:
+    """Bring labels or weights into memory, to go with rows that are there."""
+    if _ndim(vector) is not None:
+        with ExitStack() as cleanup:
+            _in_one_order({"X": None, "y or sample_weight": vector}, cleanup)
+    return vector.compute()
+
+
+def _in_one_order(
+    given: dict[str, Any], cleanup: ExitStack
+) -> tuple[Graph, dict[str, Blocks]]:
+    """Return the lazy collections in one graph, where their rows keep together."""
+    lazy = {name: v for name, v in given.items() if is_dask_collection(v)}
+    for name in lazy:
+        if name != "X":
+            _check_vector(lazy[name], name)
+    # Unoptimised, frames share the tasks that order their rows. Arrays made from
+    # frames are optimised already, so theirs can only be alike.
+    is_shared = not any(isinstance(v, da.Array) for v in lazy.values()) and any(
+        depends_on_partitioning(v.__dask_graph__()) for v in lazy.values()
+    )
+    blocks = {name: blocks_of(v, optimise=not is_shared) for name, v in lazy.items()}
+    graph = Graph({k: v for each in blocks.values() for k, v in each.nodes.items()})
+    graph.send_arrays_once(cleanup)
+    sides = {name: Side(set()) for name in given}
+    for name, v in lazy.items():
+        if isinstance(v, da.Array):
+            sides[name] = Side(shuffles_in(v.__dask_graph__(), by_name=False))
+        else:
+            keys = [row[0] for row in blocks[name].keys]
+            shuffles = shuffles_in(blocks[name].nodes, by_name=is_shared)
+            sides[name] = Side(shuffles, keys, v.known_divisions)
+    for name in list(given)[1:]:
+        check_same_order(graph, sides["X"], sides[name], name)
+    return graph, blocks
+
+
+def _check_vector(collection: Any, name: str) -> None:
     ndim = _ndim(collection)
-    is_vector = ndim == 1 or (ndim == 2 and collection.shape[1] == 1)
-    if name != "X" and not is_vector:
+    if not (ndim == 1 or (ndim == 2 and collection.shape[1] == 1)):
         raise ValueError(f"{name} must be a 1D array or a Series; got {collection!r}.")
-    return blocks_of(collection)
 
 
 def _measure(graph: Graph, collections: list[Blocks]) -> None:

@@ -12,6 +12,8 @@ from uuid import uuid4
 import dask.threaded
 from dask.base import get_scheduler
 
+from .parcels import Parcel, parcels_of
+
 # The most results that one task, or the client, adds up.
 _FAN_IN = 16
 
@@ -41,12 +43,18 @@ class Graph:
     def send_arrays_once(self, cleanup: ExitStack) -> None:
         """Hold on a cluster the arrays that would otherwise travel with each round."""
         client = getattr(self._get, "__self__", None)
+        if not hasattr(client, "scheduler_info"):
+            return
         arrays = {
             key: node
             for key, node in self._nodes.items()
             if hasattr(getattr(node, "value", node), "shape")
         }
-        if not (arrays and hasattr(client, "scheduler_info")):
+        parcels = parcels_of(self._nodes)
+        held = keyed("parcel", list(parcels.values()))
+        for key, (name, parcel) in zip(parcels, held.items(), strict=True):
+            self._nodes[key] = (Parcel.run, name, parcel.needs)
+        if not (arrays := arrays | held):
             return
         # Unlike scattered data, these come back after their worker dies.
         futures = self._get(arrays, list(arrays), sync=False)

@@ -9,7 +9,7 @@ from sklearn.utils.validation import validate_data
 
 from .._inputs.storage import Predictor, Storage
 from .._kernels.threads import Threads
-from .collections import header
+from .collections import collect, header
 from .predictions import accuracy, predict_lazily
 from .source import DaskSource
 
@@ -18,7 +18,7 @@ class DaskStorage(Storage):
     is_lazy = True
 
     def collect(self, vector: Any) -> Any:
-        return vector.compute()
+        return collect(vector)
 
     def source(
         self, model: Any, X: Any, y: Any, weights: Any, threads: Threads, suffix: str

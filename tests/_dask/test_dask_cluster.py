@@ -109,3 +109,38 @@ def test_worker_killed_in_mid_fit(client, tmp_path):
     assert len(workers - set(client.nthreads())) == 1
     assert_same_model(model, fit(X, y))
     assert_array_equal(model.coef_, fit(table, labels).coef_)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda X: chunked(X, 5000).astype(np.float32),
+        lambda X: 2 * chunked(X, 5000) + chunked(0 * X, 5000).persist(),
+        lambda X: chunked(X, 5000, is_sparse=True),
+        lambda X: dd.from_dask_array(chunked(X, 5000).astype(np.float32)),
+        lambda X: dd.from_array(X, chunksize=5000).astype(np.float32),
+    ],
+)
+def test_rows_from_the_client_are_sent_once(client, make):
+    X, y = make_data(n_rows=10_000)
+    table, sizes = make(X), []
+
+    class Counting:
+        scheduler_info = client.scheduler_info
+
+        def get(self, graph, keys, **options):
+            sizes.append(len(distributed.protocol.pickle.dumps(graph)))
+            return client.get(graph, keys, **options)
+
+    with dask.config.set(scheduler=Counting().get):
+        model = fit(table, y)
+    assert len(sizes) > 5 and sum(size > X.nbytes / 4 for size in sizes) == 1
+    assert_allclose(model.loss_, fit(table.compute(), y).loss_, rtol=1e-6)
+    assert_workers_come_to_hold(client, {f.key for f in client.futures_of(table)})
+
+
+def test_cluster_fit_after_a_merge(client):
+    frame, names = as_frame(*make_data())
+    lazy = dd.from_pandas(frame.assign(key=frame.index % 7), npartitions=3)
+    lazy = lazy.merge(dd.from_dict({"key": range(7)}, 2), on="key", broadcast=False)
+    assert_same_model(fit(lazy[names], lazy.label), fit(frame[names], frame.label))

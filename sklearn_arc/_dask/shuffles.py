@@ -1,0 +1,91 @@
+"""Finds the steps that move a frame's rows about, and makes their order repeatable.
+
+Dask promises no order after a merge, a shuffle or ``set_index``. The order depends on
+how the optimiser has partitioned the input, which it does anew for each choice of
+columns. In the shuffle on disk it also depends on which thread writes first.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+_SHUFFLE = re.compile("(?:disk|task|simple|p2p)shuffle|hashjoinp2p|broadcastjoin")
+#: Steps within a partition, whose rows or order still depend on the partitioning.
+_BY_PARTITION = re.compile("merge|sample|pd_split")
+_SOURCE = "__arc_source__"
+
+
+def _name(key: Any) -> str:
+    return str(key[0] if isinstance(key, tuple) else key)
+
+
+def _steps(nodes: Mapping[Any, Any]) -> Counter[str]:
+    """Count each step's tasks. What is persisted keeps its name, but is no task."""
+    return Counter(
+        _name(key)
+        for key, node in nodes.items()
+        if hasattr(node, "func") or (type(node) is tuple and node and callable(node[0]))
+    )
+
+
+def depends_on_partitioning(nodes: Mapping[Any, Any]) -> bool:
+    return any(_SHUFFLE.search(s) or _BY_PARTITION.search(s) for s in _steps(nodes))
+
+
+def shuffles_in(nodes: Mapping[Any, Any], by_name: bool) -> set[tuple[str, int]]:
+    """Return each shuffle's name, or else its kind, with its number of tasks."""
+    return {
+        (step if by_name else kind[0], count)
+        for step, count in _steps(nodes).items()
+        if (kind := _SHUFFLE.search(step))
+    }
+
+
+def in_repeatable_order(nodes: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Have shuffles on disk keep their input's order, as Dask's other shuffles do."""
+    changed = dict(nodes)
+    for key, node in nodes.items():
+        if not _name(key).startswith("shuffle-partition-"):
+            continue
+        store = (_name(key).replace("shuffle-partition", "zpartd"),)
+        if store not in nodes:
+            continue
+        writer = (f"arc_writer-{key[0]}", key[1])
+        changed[store] = (_OrderedStore, nodes[store])
+        changed[writer] = (_OrderedStore.writer, store, key[1])
+        if hasattr(node, "substitute"):
+            changed[key] = node.substitute({store: writer})
+        else:
+            changed[key] = tuple(
+                writer if type(part) is tuple and part == store else part
+                for part in node
+            )
+    return changed
+
+
+class _OrderedStore:
+    """Wraps a shuffle's files. Rows are written with their partition's number."""
+
+    def __init__(self, files: Any, source: int = 0) -> None:
+        self._files, self._source = files, source
+
+    def writer(self, source: int) -> _OrderedStore:
+        return _OrderedStore(self._files, source)
+
+    def append(self, groups: Mapping[Any, Any], **options: Any) -> None:
+        mark = {_SOURCE: self._source}
+        marked = {part: rows.assign(**mark) for part, rows in groups.items()}
+        self._files.append(marked, **options)
+
+    def get(self, part: Any) -> Any:
+        rows = self._files.get(part)
+        if not len(rows):
+            return rows
+        order = rows.pop(_SOURCE).to_numpy().argsort(kind="stable")
+        return rows.take(order)
+
+    def drop(self) -> None:
+        self._files.drop()
