@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from sklearn.datasets import load_breast_cancer
+from sklearn.datasets import load_breast_cancer, load_digits
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import StandardScaler
@@ -43,11 +43,8 @@ def load(name: str, folder: Path) -> Split:
     """
     base, *suffixes = name.split("-")
     X, y = read(base, folder, suffixes)
-    X, X_test, y, y_test = train_test_split(X, y, test_size=0.2, random_state=0)
-    if "std" in suffixes:
-        scaler = StandardScaler().fit(X)
-        X, X_test = scaler.transform(X), scaler.transform(X_test)
-    return Split(X, X_test, y, y_test)
+    split = Split(*train_test_split(X, y, test_size=0.2, random_state=0))
+    return standardised(split) if "std" in suffixes else split
 
 
 def read(base: str, folder: Path, suffixes: Any = ()) -> tuple[Any, np.ndarray]:
@@ -74,3 +71,44 @@ def read(base: str, folder: Path, suffixes: Any = ()) -> tuple[Any, np.ndarray]:
     if base == "covtype":
         return X, y if all_classes else (y == 2).astype(int)
     return (sparse.csr_matrix(X) if base in ("a9a", "w8a") else X), y
+
+
+def suite_names(folder: Path) -> list[str]:
+    return sorted(path.stem for path in (Path(folder) / "suite").glob("*.npz"))
+
+
+def read_suite(name: str, folder: Path) -> tuple[Any, np.ndarray]:
+    """Return a set of the suite, or the digits. Counts become tf-idf."""
+    if name == "digits":
+        return load_digits(return_X_y=True)
+    stored = np.load(Path(folder) / "suite" / f"{name}.npz")
+    y = stored["y"].astype(int)
+    if "X" in stored:
+        return np.ascontiguousarray(stored["X"], dtype=float), y
+    parts = stored["data"].astype(float), stored["indices"], stored["indptr"]
+    X = sparse.csr_matrix(parts, shape=tuple(stored["shape"]))
+    is_counts = X.data.max() > 1
+    return TfidfTransformer().fit_transform(X) if is_counts else X, y
+
+
+def suite_splits(name: str, folder: Path) -> dict[str, Split]:
+    """Return a stratified 70/30 split: standardised, and if it is dense also raw.
+
+    banking77's embeddings keep their own split, and are fitted as they are, in float32.
+    """
+    if name == "banking77":
+        stored = np.load(Path(folder) / "banking77.npz")
+        tables = (stored[key].astype(np.float32) for key in ("X", "X_test"))
+        return {"float32": Split(*tables, stored["y"], stored["y_test"])}
+    X, y = read_suite(name, folder)
+    split = Split(*train_test_split(X, y, test_size=0.3, random_state=0, stratify=y))
+    if sparse.issparse(X):
+        return {"std": split}
+    return {"std": standardised(split), "raw": split}
+
+
+def standardised(split: Split) -> Split:
+    scaler = StandardScaler().fit(split.X)
+    return split._replace(
+        X=scaler.transform(split.X), X_test=scaler.transform(split.X_test)
+    )

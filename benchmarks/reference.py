@@ -6,7 +6,39 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, softmax
+from scipy.special import expit, log_softmax, softmax
+from sklearn.metrics import roc_auc_score
+
+LOSSES = ("squared_error", "log_loss")
+
+
+def _log_probabilities(model: Any, X: Any) -> np.ndarray:
+    coef = np.atleast_2d(model.coef_).astype(float)
+    margins = X @ coef.T + model.intercept_
+    both = np.hstack([0 * margins, margins]) if len(coef) == 1 else margins
+    return log_softmax(both, axis=1)
+
+
+def objective_at(
+    model: Any, X: Any, y: np.ndarray, loss: str, C: float = 1.0, l1_ratio: float = 0.0
+) -> float:
+    """Return F at any fitted linear model's coefficients."""
+    logs, own = _log_probabilities(model, X), y[:, None] == np.unique(y)
+    total, factor = -logs[own].sum(), 1
+    if loss == "squared_error":
+        total, factor = np.square(np.exp(logs) - own).sum() / 2, own.shape[1]
+    sizes = np.abs(model.coef_, dtype=float)
+    penalty = l1_ratio * sizes.sum() + (1 - l1_ratio) * np.square(sizes).sum() / 2
+    return float(total + penalty / factor / C) / len(y)
+
+
+def held_out_scores(model: Any, X: Any, y: np.ndarray) -> tuple[float, float, float]:
+    """Return the accuracy, the log loss, and the classes' mean AUC against the rest."""
+    logs, own = _log_probabilities(model, X), y[:, None] == model.classes_
+    accuracy = own[np.arange(len(y)), logs.argmax(axis=1)].mean()
+    present = own.any(axis=0)
+    auc = roc_auc_score(own[:, present], logs[:, present])
+    return float(accuracy), float(-logs[own].mean()), float(auc)
 
 
 class Objective:

@@ -11,18 +11,20 @@ from ._estimator.data import TrainingData
 from ._estimator.fitting import FittingClassifier
 from ._estimator.parameters import (
     PAPER_PARAMETERS,
+    Penalty,
     check_flag,
     read_penalty,
     read_settings,
+    with_l1_ratio,
 )
 
 
 class ARCSigmoidClassifier(FittingClassifier):
     """A linear classifier with the sigmoid least-squares loss, fitted by ARC.
 
-    With K classes and row weights s that add up to S, it minimises ::
+    With K classes, row weights s with sum S, and r = ``l1_ratio``, it minimises ::
 
-        F = Σ s · loss / S + ‖coef‖² / (2 k C S)
+        F = Σ s · loss / S + (r ‖coef‖₁ + (1 − r) ‖coef‖² / 2) / (k C S)
 
     By default a row's loss is (y − sigmoid(margin))² with two classes, and with more
     ½‖onehot(y) − softmax(margins)‖², and k = K. That loss is bounded, so a wrong label
@@ -46,6 +48,12 @@ default="dynamic"
     alpha : float, default=None
         The penalty's strength, 1/``C``, as scikit-learn spells it from 1.10. 0 means
         no penalty. Leave ``C`` at its default to use it: setting both is an error.
+    l1_ratio : float, default=0.0
+        The share of the penalty that is L1, from 0 to 1. Above 0, some coefficients
+        are exactly zero. See :doc:`/coefficients`.
+    positive : bool, default=False
+        Whether to keep the coefficients, though not the intercept, at or above zero.
+        For two classes only.
     fit_intercept : bool, default=True
         Whether to fit an intercept, which is not penalised.
     class_weight : dict or "balanced", default=None
@@ -90,8 +98,9 @@ default="auto"
         Overrides the method's constants: ``sigma0``, ``sigma_min``, ``eta1``,
         ``eta2``, ``gamma1``, ``gamma2``, ``gamma3``, ``alpha``, ``theta``,
         ``failure_probability``, ``hessian_accuracy``, ``inner_stop``,
-        ``sigma_update``, ``start`` and ``curvature``. An omitted key takes its tuned
-        value, or with ``precondition=False`` the paper's. See :ref:`method`.
+        ``sigma_update``, ``start``, ``curvature``, ``basis`` and ``precision``. An
+        omitted key takes its tuned value, or with ``precondition=False`` the paper's.
+        See :ref:`method`.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the sampling.
     verbose : int, default=0
@@ -152,6 +161,8 @@ default="auto"
         loss: str = "squared_error",
         C: float = 1.0,
         alpha: float | None = None,
+        l1_ratio: float = 0.0,
+        positive: bool = False,
         fit_intercept: bool = True,
         class_weight: dict[Any, float] | str | None = None,
         warm_start: bool = False,
@@ -173,6 +184,8 @@ default="auto"
         self.loss = loss
         self.C = C
         self.alpha = alpha
+        self.l1_ratio = l1_ratio
+        self.positive = positive
         self.fit_intercept = fit_intercept
         self.class_weight = class_weight
         self.warm_start = warm_start
@@ -251,7 +264,8 @@ default="auto"
         self : ARCSigmoidClassifier
             The fitted estimator.
         """
-        settings, (C, _) = read_settings(self), self._penalty()
+        settings = with_l1_ratio(read_settings(self), self.l1_ratio)
+        C = self._penalty().C
         validation = X_val, y_val, sample_weight_val
         warn_of(self._fit_at(C, settings, (X, y, sample_weight), validation, {}))
         return self
@@ -260,8 +274,8 @@ default="auto"
     def _penalty_name(self) -> str:
         return "C" if self.alpha is None else "alpha"
 
-    def _penalty(self) -> tuple[float, float]:
-        return read_penalty(self.C, self.alpha)
+    def _penalty(self) -> Penalty:
+        return Penalty(*read_penalty(self.C, self.alpha), self.l1_ratio)
 
     def _start(self, data: TrainingData, earlier_names: Any) -> np.ndarray | None:
         if not (check_flag("warm_start", self.warm_start) and hasattr(self, "coef_")):

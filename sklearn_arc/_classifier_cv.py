@@ -5,6 +5,7 @@ from __future__ import annotations
 from inspect import signature
 from typing import Any
 
+import numpy as np
 from sklearn.utils.metadata_routing import MetadataRouter
 
 from ._classifier import ARCSigmoidClassifier
@@ -13,13 +14,13 @@ from ._estimator.base import WholeOrUnchanged
 from ._estimator.docstrings import borrows_from
 from ._estimator.fitting import FittingClassifier
 from ._estimator.grid import inverses, read_grid
-from ._estimator.parameters import read_settings
+from ._estimator.parameters import Penalty, read_settings, with_l1_ratio
 from ._estimator.progress import print_search
 from ._estimator.routing import route, search_router
 from ._estimator.scoring import metric_name
 from ._estimator.search import labelled, search_for_c
 
-_PLAIN_ONLY = ("C", "alpha", "warm_start")
+_PLAIN_ONLY = ("C", "alpha", "l1_ratio", "warm_start")
 _SHARED = [
     p for p in signature(ARCSigmoidClassifier).parameters if p not in _PLAIN_ONLY
 ]
@@ -43,6 +44,8 @@ class ARCSigmoidClassifierCV(FittingClassifier):
     alphas : int or array-like of float, default=None
         The values of ``alpha``, which is 1/``C``, to try instead. A count means that
         many from 1e4 down to 1e-4. Leave ``Cs`` at its default to use it.
+    l1_ratios : array-like of float, default=(0.0,)
+        The values of ``l1_ratio`` to try, each with every ``C``.
     cv : int, splitter or iterable of (train, test), default=None
         The folds. A count means that many stratified folds, and None means five.
     scoring : str or callable, default=None
@@ -61,13 +64,16 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         The value with the best mean score; the first in ``Cs_`` if several tie.
     alpha_ : float
         The same choice as an ``alpha``, 1/``C_``.
+    l1_ratio_ : float
+        The ``l1_ratio`` chosen with it.
     Cs_ : ndarray of shape (n_Cs,)
         The values tried, in the order given.
     cv_results_ : dict
-        A row for each ``C``, with the keys of ``GridSearchCV``: ``params``,
-        ``param_C``, ``param_alpha``, ``split0_test_score`` and so on,
-        ``rank_test_score``, and the ``mean_`` and ``std_`` of ``test_score``,
-        ``fit_time`` and ``score_time``. With ``alphas``, ``params`` names ``alpha``.
+        A row for each ``l1_ratio`` and, within it, each ``C``, with the keys of
+        ``GridSearchCV``: ``params``, ``param_C``, ``param_alpha``, ``param_l1_ratio``,
+        ``split0_test_score`` and so on, ``rank_test_score``, and the ``mean_`` and
+        ``std_`` of ``test_score``, ``fit_time`` and ``score_time``. ``params`` names
+        ``alpha`` with ``alphas``, and ``l1_ratio`` if any is above 0.
     {Attributes}
 
     Notes
@@ -100,9 +106,11 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         loss: str = "squared_error",
         Cs: Any = 10,
         alphas: Any = None,
+        l1_ratios: Any = (0.0,),
         cv: Any = None,
         scoring: Any = None,
         n_jobs: int | None = None,
+        positive: bool = False,
         fit_intercept: bool = True,
         class_weight: dict[Any, float] | str | None = None,
         tol: float = 1e-4,
@@ -123,9 +131,11 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         self.loss = loss
         self.Cs = Cs
         self.alphas = alphas
+        self.l1_ratios = l1_ratios
         self.cv = cv
         self.scoring = scoring
         self.n_jobs = n_jobs
+        self.positive = positive
         self.fit_intercept = fit_intercept
         self.class_weight = class_weight
         self.tol = tol
@@ -174,7 +184,9 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         self : ARCSigmoidClassifierCV
             The fitted estimator.
         """
-        settings, grid = read_settings(self), read_grid(self.Cs, self.alphas)
+        settings = read_settings(self)
+        grid = read_grid(self.Cs, self.alphas, self.l1_ratios)
+        with_l1_ratio(settings, grid.l1_ratios.max(), "l1_ratios")  # Refuses early.
         everything = labelled(self, X, y, sample_weight)
         routed = route(self, everything.weights, groups, params)
         plain = ARCSigmoidClassifier(**{name: getattr(self, name) for name in _SHARED})
@@ -184,7 +196,9 @@ class ARCSigmoidClassifierCV(FittingClassifier):
             print_search(results, grid, best, metric_name(self))
         with WholeOrUnchanged(self):
             self.C_, self.alpha_ = float(grid.Cs[best]), float(grid.alphas[best])
-            self.Cs_, self.cv_results_ = grid.Cs, results
+            self.Cs_, self.cv_results_ = grid.Cs[: grid.n_Cs], results
+            self.l1_ratio_ = float(grid.l1_ratios[best])
+            settings = with_l1_ratio(settings, self.l1_ratio_)
             training = X, everything.y, everything.weights
             validation = X_val, y_val, sample_weight_val
             doubt = self._fit_at(self.C_, settings, training, validation, params)
@@ -199,11 +213,14 @@ class ARCSigmoidClassifierCV(FittingClassifier):
     def _penalty_name(self) -> str:
         return "Cs" if self.alphas is None else "alphas"
 
-    def _penalty(self) -> tuple[float, float]:
-        return self.C_, self.alpha_
+    def _penalty(self) -> Penalty:
+        return Penalty(self.C_, self.alpha_, self.l1_ratio_)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "C_" in state and "alpha_" not in state:  # Saved before alpha existed.
             self.alpha_ = 1 / self.C_
             self.cv_results_["param_alpha"] = inverses(self.Cs_)
+        if "C_" in state and "l1_ratio_" not in state:
+            self.l1_ratio_ = 0.0
+            self.cv_results_["param_l1_ratio"] = np.zeros(len(self.Cs_))

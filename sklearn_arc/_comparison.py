@@ -17,7 +17,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from ._classifier import ARCSigmoidClassifier
 from ._engine.strategies import STRATEGIES
 from ._estimator.base import BaseARCClassifier
-from ._estimator.parameters import read_penalty, read_settings
+from ._estimator.parameters import read_penalty, read_settings, with_l1_ratio
 
 
 def compare_strategies(
@@ -146,9 +146,10 @@ def _configured(estimator: Any, label: str, parameters: Any) -> Any:
         final_step(candidate).set_params(**own)
         # On a clone, because reading the settings draws from a RandomState.
         model = clone(final_step(candidate))
-        read_settings(model)
+        settings = read_settings(model)
         if isinstance(model, ARCSigmoidClassifier):
             read_penalty(model.C, model.alpha)
+            with_l1_ratio(settings, model.l1_ratio)
     except ValueError as error:
         raise ValueError(f"In strategy {label!r}: {error}") from error
     return candidate

@@ -65,9 +65,9 @@ def steps(monkeypatch):
     def recorded(minimise):
         def wrapper(model, sigma):
             step = minimise(model, sigma)
-            cost = model.hessian._meter.total
+            cost = model.hessian.meter.total
             B = np.array([dot(model.hessian, e) for e in np.eye(step.vector.size)])
-            model.hessian._meter.total = cost  # Looking is free.
+            model.hessian.meter.total = cost  # Looking is free.
             seen = {"g": model.gradient, "B": B, "sigma": sigma, "s": step.vector}
             coef = state.point.evaluation.coef[:-1]
             record.append(SimpleNamespace(**seen, coef=coef, products=state.products))

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
-from scipy.special import expit, softmax
+from scipy.special import expit, log_softmax, softmax
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -23,7 +23,10 @@ def make_data(n_classes, n_rows=400, n_features=4, seed=0):
     return X, (X @ coef + rng.gumbel(size=(n_rows, n_classes))).argmax(axis=1)
 
 
-def row_losses(margins, y):
+def row_losses(margins, y, loss="squared_error"):
+    if loss == "log_loss":
+        both = np.hstack([0 * margins, margins]) if margins.shape[1] == 1 else margins
+        return -log_softmax(both, axis=1)[np.arange(len(y)), y]
     if margins.shape[1] == 1:
         return (y - expit(margins[:, 0])) ** 2
     errors = np.eye(margins.shape[1])[y] - softmax(margins, axis=1)

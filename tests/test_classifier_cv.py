@@ -65,7 +65,11 @@ def test_results_are_those_of_a_grid_search(n_classes, scoring):
     X, y = make_data(n_classes)
     ours = ARCSigmoidClassifierCV(Cs=CS, cv=3, scoring=scoring, **TIGHT).fit(X, y)
     theirs = grid_search(X, y, scoring=scoring or minus_brier, **TIGHT)
-    assert ours.cv_results_.keys() == {*theirs.cv_results_, "param_alpha"}
+    assert ours.cv_results_.keys() == {
+        *theirs.cv_results_,
+        "param_alpha",
+        "param_l1_ratio",
+    }
     assert ours.cv_results_["params"] == theirs.cv_results_["params"]
     for key in ours.cv_results_:
         if key.endswith("test_score"):
@@ -264,9 +268,9 @@ def test_dask_is_refused():
 def test_parameters_and_their_documentation_follow_the_plain_estimator():
     ours, plain = ARCSigmoidClassifierCV().get_params(), ARCSigmoidClassifier()
     shared = plain.get_params()
-    del shared["C"], shared["alpha"], shared["warm_start"]
+    del shared["C"], shared["alpha"], shared["l1_ratio"], shared["warm_start"]
     unset = dict.fromkeys(["alphas", "cv", "scoring", "n_jobs"])
-    assert ours == {**shared, "Cs": 10, **unset}
+    assert ours == {**shared, "Cs": 10, "l1_ratios": (0.0,), **unset}
     text = inspect.getdoc(ARCSigmoidClassifierCV)
     assert all(f"\n{name} : " in text for name in [*ours, "coef_", "history_", "C_"])
     assert "\nC : " not in text and "warm_start" not in text

@@ -46,7 +46,7 @@ class Survey(NamedTuple):
     n_rows: int
     n_features: int
     n_stored: int
-    gram_cost: float
+    is_sparse: bool
     dtype: np.dtype
     classes: np.ndarray
     #: The sum and the least positive sample weight of each of those classes.
@@ -66,7 +66,7 @@ def survey(suffix: str, blocks: list[Any], y: Any, weights: Any = None) -> Surve
         matrix.n_rows,
         matrix.n_features,
         matrix.n_stored,
-        matrix.gram_cost(),
+        matrix.is_sparse,
         matrix.X.dtype,
         classes,
         class_totals(labels, weights, len(classes)),

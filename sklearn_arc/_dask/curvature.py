@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
+from .._rows.excerpt import Excerpt
 from .._rows.interface import Curvature
 from . import tasks
 from .draws import Draw
@@ -31,15 +32,18 @@ class DaskCurvature(Curvature):
         self._rng = rng
         self._size = sum(draw.size for draw in draws.values())
         self._is_bounded = self._size <= rounds.most_fetched_rows
+        self._local: Curvature | None = None
 
-    @cached_property
+    @property
     def _fetched(self) -> Curvature:
-        job = partial(tasks.sample_for_hessian, self._spec)
-        sample = self._rounds.fetch(job, self._draws)
-        at = sample.evaluate(self._spec.coef)
-        return sample.curvature(at, sample.n_rows, False, self._rng, self._spec.convex)
+        if self._local is None:
+            spec = self._spec
+            job = partial(tasks.sample_for_hessian, spec)
+            sample = self._rounds.fetch(job, self._draws)
+            self._local = sample.whole_curvature(spec.coef, self._rng, spec.form)
+        return self._local
 
-    def _on_workers(self, use_for: Callable[[Draw], Any]) -> np.ndarray:
+    def _on_workers(self, use_for: Callable[[Draw], Any]) -> Any:
         job = partial(tasks.use_hessian, self._spec)
         jobs = {i: partial(job, use_for(draw), draw) for i, draw in self._draws.items()}
         return self._rounds.sum("hessian", jobs)
@@ -49,24 +53,27 @@ class DaskCurvature(Curvature):
             return self._fetched.product(vector)
         return self._on_workers(lambda _: methodcaller("product", vector))
 
-    def matrix(self, scale: np.ndarray, dtype: Any) -> np.ndarray:
+    def matrix(self) -> np.ndarray:
         # Move whichever is smaller: the rows, or a matrix from each chunk.
         matrices = len(self._draws) * self._spec.coef.size**2
         if self._is_bounded and self._size * self._rounds.row_entries < matrices:
-            return self._fetched.matrix(scale, dtype)
-        return self._on_workers(lambda _: methodcaller("matrix", scale, dtype))
+            return self._fetched.matrix()
+        return self._on_workers(lambda _: methodcaller("matrix"))
 
-    def class_blocks(self, scale: np.ndarray, dtype: Any, size: int) -> np.ndarray:
+    def class_blocks(self, size: int) -> np.ndarray:
         if self._is_bounded:
-            return self._fetched.class_blocks(scale, dtype, size)
+            return self._fetched.class_blocks(size)
 
         def use_for(draw: Draw) -> methodcaller:
             own_size = -(-size * draw.size // self._size)
-            return methodcaller("class_blocks", scale, dtype, own_size)
+            return methodcaller("class_blocks", own_size)
 
         return self._on_workers(use_for)
 
-    def diagonal(self) -> np.ndarray:
+    def moments(self) -> np.ndarray:
         if self._is_bounded:
-            return self._fetched.diagonal()
-        return self._on_workers(lambda _: methodcaller("diagonal"))
+            return self._fetched.moments()
+        return self._on_workers(lambda _: methodcaller("moments"))
+
+    def excerpt(self, columns: np.ndarray) -> Excerpt:
+        return self._on_workers(lambda _: methodcaller("excerpt", columns))

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._rows.interface import Evaluation, Rows
+from .._kernels.losses import Loss
+from .._rows.costs import RowCosts
+from .._rows.interface import Evaluation, Form, Rows
 from .._rows.local import LocalRows
 from .._rows.sampling import rare_class_boosts
 from . import tasks
@@ -31,8 +33,8 @@ class DaskRows(Rows[LocalRows]):
     #: The share of the weight that each chunk holds of each class.
     chunk_shares: np.ndarray
     n_features: int
-    n_stored: int
-    gram_cost: float
+    costs: RowCosts
+    is_float32: bool
     least_weight: float
 
     def __post_init__(self) -> None:
@@ -47,12 +49,22 @@ class DaskRows(Rows[LocalRows]):
     def centred(self, centre: np.ndarray, far: np.ndarray) -> DaskRows:
         return self._with_recipe(centring=(centre, far), norms=None)
 
-    def with_norms(self, directions: np.ndarray, weights: np.ndarray) -> DaskRows:
+    def with_loss(self, loss: Loss) -> DaskRows:
+        return self._with_recipe(read=replace(self.rounds.recipe.read, loss=loss))
+
+    def with_norms(
+        self, directions: np.ndarray | None, weights: np.ndarray
+    ) -> DaskRows:
         return self._with_recipe(norms=(directions, weights))
 
     def _with_recipe(self, **changes: Any) -> DaskRows:
         recipe = self.rounds.recipe._replace(**changes)
         return replace(self, rounds=replace(self.rounds, recipe=recipe))
+
+    def in_memory(self) -> LocalRows | None:
+        if self.n_rows > self.rounds.most_fetched_rows:
+            return None
+        return self.subsample(self.n_rows, np.random.default_rng(0))  # Draws nothing.
 
     def subsample(self, size: int, rng: np.random.Generator) -> LocalRows:
         size = min(size, self.rounds.most_fetched_rows)
@@ -63,27 +75,17 @@ class DaskRows(Rows[LocalRows]):
         return rows if norms is None else rows.with_norms(*norms)
 
     def second_moments(
-        self, size: int, scale: np.ndarray, rng: np.random.Generator
+        self, size: int, single: bool, rng: np.random.Generator
     ) -> np.ndarray:
         draws = share_out(size, self.chunk_shares.sum(axis=1), self.lengths, rng)
         rows = self.rounds.fetch(tasks.sample_by_weight, draws)
-        return rows.second_moments(rows.n_rows, scale, rng)
+        return rows.second_moments(rows.n_rows, single, rng)
 
-    def evaluate(self, coef: np.ndarray) -> DaskEvaluation:
-        sums = self.rounds.sum_over_all("evaluate", partial(tasks.evaluate, coef))
+    def evaluate(self, coef: np.ndarray, single: bool = False) -> DaskEvaluation:
+        job = partial(tasks.evaluate, coef, single)
+        sums = self.rounds.sum_over_all("evaluate", job)
         masses, largest = np.array(sums.masses), sums.largest_importance
         return DaskEvaluation(coef, sums.loss, sums.gradient, masses, largest)
-
-    def line_losses(
-        self, origin: DaskEvaluation, trial: DaskEvaluation, lengths: np.ndarray
-    ) -> np.ndarray:
-        job = partial(tasks.line_losses, origin.coef, trial.coef, lengths)
-        return self.rounds.sum_over_all("search", job)
-
-    def evaluate_along(
-        self, origin: DaskEvaluation, trial: DaskEvaluation, length: float
-    ) -> DaskEvaluation:
-        return self.evaluate(origin.coef + length * (trial.coef - origin.coef))
 
     def hessian_bound(self, at: DaskEvaluation, by_importance: bool) -> float:
         if by_importance:
@@ -96,9 +98,9 @@ class DaskRows(Rows[LocalRows]):
         size: int,
         by_importance: bool,
         rng: np.random.Generator,
-        convex: bool = False,
+        form: Form,
     ) -> DaskCurvature:
         masses = at.masses if by_importance else self.lengths
         draws = share_out(size, masses, self.lengths, rng)
-        spec = tasks.HessianSpec(at.coef, by_importance, convex)
+        spec = tasks.HessianSpec(at.coef, by_importance, form)
         return DaskCurvature(self.rounds, spec, draws, rng)

@@ -12,6 +12,7 @@ from .._inputs.source import Source
 from .._kernels import loader
 from .._kernels.losses import Loss
 from .._kernels.threads import Threads
+from .._rows.costs import RowCosts
 from .blocks import Reader, survey
 from .collections import matching_chunks
 from .rounds import Rounds
@@ -49,16 +50,17 @@ class DaskSource(Source):
         n_stored = sum(chunk.n_stored for chunk in surveys)
         loader.warn_once_if_slow(n_stored, len(classes))
         # A fetched row takes its values, a label, a weight, and terms for each margin.
-        row_entries = n_stored / int(lengths.sum()) + 2 + 3 * loss.width
+        stored = n_stored / int(lengths.sum())
+        row_entries = stored + 2 + 3 * loss.width
         return DaskRows(
             rounds=Rounds(*self._chunks, Recipe(reader), self._threads, row_entries),
             lengths=lengths,
             chunk_shares=shares,
             n_features=reader.n_features,
-            n_stored=n_stored,
-            gram_cost=float(
-                np.average([c.gram_cost for c in surveys], weights=lengths)
+            costs=RowCosts(
+                reader.n_features, stored, any(c.is_sparse for c in surveys)
             ),
+            is_float32=self.dtype == np.float32,
             least_weight=float((least[factors > 0] * factors[factors > 0]).min()),
         )
 

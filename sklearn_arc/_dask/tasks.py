@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels.threads import Threads
+from .._rows.interface import Form
 from .._rows.local import LocalRows
 from .._rows.moments import column_moments
 from .._rows.sampling import Sample, draw_in_proportion, draw_uniformly
@@ -21,7 +22,7 @@ class Recipe(NamedTuple):
 
     read: Reader
     centring: tuple[np.ndarray, np.ndarray] | None = None
-    norms: tuple[np.ndarray, np.ndarray] | None = None
+    norms: tuple[np.ndarray | None, np.ndarray] | None = None
 
 
 class Chunk(NamedTuple):
@@ -85,17 +86,10 @@ class Sums:
         )
 
 
-def evaluate(coef: np.ndarray, chunk: Chunk) -> Sums:
-    at = chunk.with_norms().evaluate(coef)
+def evaluate(coef: np.ndarray, single: bool, chunk: Chunk) -> Sums:
+    at = chunk.with_norms().evaluate(coef, single)
     mass, largest = float(at.importance.sum()), float(at.importance.max())
     return Sums(at.loss, at.gradient, [mass], largest)
-
-
-def line_losses(
-    origin: np.ndarray, trial: np.ndarray, lengths: np.ndarray, chunk: Chunk
-) -> np.ndarray:
-    rows = chunk.centred()
-    return rows.line_losses(rows.evaluate(origin), rows.evaluate(trial), lengths)
 
 
 class Piece(NamedTuple):
@@ -123,7 +117,7 @@ def sample_for_start(draw: Draw, chunk: Chunk) -> Piece:
 class HessianSpec(NamedTuple):
     coef: np.ndarray
     by_importance: bool
-    convex: bool
+    form: Form
 
 
 def sample_for_hessian(spec: HessianSpec, draw: Draw, chunk: Chunk) -> Piece:
@@ -139,8 +133,11 @@ def use_hessian(
     spec: HessianSpec, use: Callable[..., np.ndarray], draw: Draw, chunk: Chunk
 ) -> np.ndarray:
     """Draw the rows that ``sample_for_hessian`` would, and use them where they are."""
-    needs_norms = spec.by_importance and draw.size < chunk.plain.n_rows
-    rows = chunk.with_norms() if needs_norms else chunk.centred()
-    at = rows.evaluate(spec.coef)
-    sample = rows.curvature(at, draw.size, spec.by_importance, draw.rng(), spec.convex)
+    form = spec.form._replace(is_multiplied=False)  # One use does not repay a copy.
+    if draw.size >= chunk.plain.n_rows:
+        sample = chunk.centred().whole_curvature(spec.coef, draw.rng(), form)
+    else:
+        rows = chunk.with_norms() if spec.by_importance else chunk.centred()
+        at = rows.evaluate(spec.coef)
+        sample = rows.curvature(at, draw.size, spec.by_importance, draw.rng(), form)
     return draw.factor * use(sample)

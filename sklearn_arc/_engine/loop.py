@@ -15,7 +15,7 @@ from .sigma import next_sigma
 from .steering import Steering
 from .stopping import Progress, Stopping
 from .strategies import Strategy
-from .subproblem.model import CubicModel, Step
+from .subproblem.model import CubicModel, Solver, Step
 
 # A change of the function below this share of it may be rounding alone.
 _ROUNDING = 20 * sys.float_info.epsilon
@@ -30,7 +30,7 @@ class ARC(Generic[PointT]):
         start: PointT,
         *,
         strategy: Strategy,
-        solver: Callable[..., CubicModel],
+        solver: Solver,
         constants: Constants,
         stopping: Stopping,
         steering: Steering[PointT] | None = None,
@@ -55,8 +55,7 @@ class ARC(Generic[PointT]):
     def run(self, observe: Callable[[Iteration, PointT], bool] | None = None) -> str:
         """Iterate, and return why it stopped. ``observe`` returns true to stop."""
         while (reason := self._test_for_termination()) is None:  # Step 1
-            model = self._approximate_hessian()  # Step 2
-            step = self._compute_step(model)  # Step 3
+            step = self._compute_step(self._approximate_hessian())  # Steps 2 and 3
             sigma = self.sigma
             if self._hessian_is_too_loose(step):  # Step 4
                 rho, outcome = math.nan, "hessian rejected"
@@ -90,8 +89,8 @@ class ARC(Generic[PointT]):
         if self._model is None:
             floor = self.stopping.hessian_tol if self._is_stationary() else None
             self._request = self.strategy.request(self.point, floor or 0.0)
-            self._model = self.solver(
-                self.point.gradient,
+            self._model = self.solver.at(
+                self.point,
                 self.problem.hessian(self.point, self._request),
                 theta=self.constants.theta,
                 inner_stop=self.constants.inner_stop,

@@ -55,13 +55,17 @@ class RelativeStopping(Stopping):
     tail_length: int = 4
     #: Below this value, the gradient must be smaller in proportion.
     small_value: float = 1.0
+    #: A value under this shows that there is no minimum to reach.
+    floor: float = 0.0
 
     def _gradient_limit(self, value: float) -> float:
         # Gradient and curvature shrink with a small loss, so a gradient under tol
-        # can leave most of it to gain. The floor ends a loss that falls for ever.
+        # can leave most of it to gain.
         return self.tol * min(1.0, max(value / self.small_value, 1e-9))
 
     def _has_stalled(self, value: float, steps: Sequence[Progress]) -> bool:
+        if value < self.floor:
+            return True
         last, tail = steps[-1], steps[-self.tail_length :]
         if len(steps) == 1:  # With no trend to go by, ask for a far smaller gain.
             return not last.held_back and last.decrease <= self.ftol * value / 10

@@ -16,6 +16,7 @@ from .._engine.history import as_columns
 from . import probabilities
 from .data import TrainingData
 from .export import as_logistic_regression
+from .parameters import Penalty
 from .persistence import VersionedEstimator
 from .storage import storage_of, usable_with
 from .training import Solution
@@ -163,10 +164,9 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
         ('LogisticRegression', [0, 1, 2])
         """
         self._check_is_fitted()
-        return as_logistic_regression(self, *self._penalty())
+        return as_logistic_regression(self, self._penalty())
 
-    def _penalty(self) -> tuple[float, float]:
-        """Return the model's C and its alpha."""
+    def _penalty(self) -> Penalty:
         raise NotImplementedError
 
     def _predict(self, X: Any, finish: Callable[[np.ndarray], np.ndarray]) -> Any:

@@ -6,15 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from .parameters import Penalty
 
-def as_logistic_regression(model: Any, C: float, alpha: float) -> Any:
+
+def as_logistic_regression(model: Any, penalty: Penalty) -> Any:
     from sklearn.linear_model import LogisticRegression  # Slow, and seldom needed.
 
     # A class of no weight has an intercept, whatever fit_intercept is.
     has_intercept = bool(model.fit_intercept or model.intercept_.any())
     exported = LogisticRegression(fit_intercept=has_intercept)
-    penalty = {"alpha": alpha} if "alpha" in exported.get_params() else {"C": C}
-    exported.set_params(**penalty)
+    defaults = exported.get_params()
+    name = "alpha" if "alpha" in defaults else "C"
+    exported.set_params(**{name: getattr(penalty, name)})
+    if penalty.l1_ratio:
+        exported.set_params(l1_ratio=penalty.l1_ratio, solver="saga")
+        if defaults.get("penalty") == "l2":  # Until 1.8, it must be named as well.
+            exported.set_params(penalty="elasticnet")
     for name in ("coef_", "intercept_", "classes_", "feature_names_in_"):
         if hasattr(model, name):
             setattr(exported, name, np.array(getattr(model, name)))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from numbers import Integral, Real
 from operator import attrgetter
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,11 +28,16 @@ _TUNED_CONSTANTS = Constants(
     gamma1=0.1,
     gamma2=2.0,
     gamma3=1e4,
-    theta=0.1,
+    theta=0.3,
     sigma_update="backtracking",
 )
 # The options that the engine does not know: the paper's choice, then the tuned one.
-_OBJECTIVE_OPTIONS = {"start": ("zero", "sample"), "curvature": ("signed", "adaptive")}
+_OBJECTIVE_OPTIONS = {
+    "start": ("zero", "sample"),
+    "curvature": ("signed", "adaptive"),
+    "basis": ("columns", "auto"),
+    "precision": ("double", "mixed"),
+}
 
 #: What ``from_paper`` sets. With no preconditioner, the constants are the paper's.
 PAPER_PARAMETERS: dict[str, Any] = {
@@ -52,6 +58,7 @@ _NAMES = (
     "hessian_strategy", "loss", "fit_intercept", "tol", "ftol", "hessian_tol",
     "max_iter", "sample_fraction", "sample_bounds", "sampling", "subproblem_solver",
     "precondition", "line_search", "solver_options", "random_state", "verbose",
+    "positive",
 )  # fmt: skip
 _values_of = attrgetter(*_NAMES)
 _IMMUTABLE = frozenset({str, bool, int, float, type(None)})
@@ -92,7 +99,10 @@ def _settings(*values: Any) -> Settings:
         # The eigenvalue test needs the Hessian's own negative curvature.
         adapts_curvature=choices["curvature"] == "adaptive"
         and model.hessian_tol is None,
+        reduces_to_span=choices["basis"] == "auto" and precondition,
+        allows_float32=choices["precision"] == "mixed",
         seed=_read_seed(model.random_state),
+        positive=check_flag("positive", model.positive),
     )
 
 
@@ -120,6 +130,12 @@ def check_flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+class Penalty(NamedTuple):
+    C: float
+    alpha: float
+    l1_ratio: float
+
+
 def read_penalty(C: Any, alpha: Any) -> tuple[float, float]:
     """Return C and alpha, from whichever of them is set."""
     holds = isinstance(C, (float, Real)) and float(C) > 0  # The first is quicker.
@@ -133,6 +149,27 @@ def read_penalty(C: Any, alpha: Any) -> tuple[float, float]:
             f"alpha={alpha!r}. To use alpha, leave C at its default, 1.0."
         )
     return 1 / float(alpha) if alpha else math.inf, float(alpha)
+
+
+def with_l1_ratio(settings: Settings, ratio: Any, name: str = "l1_ratio") -> Settings:
+    """Return the settings with this share of L1 in the penalty, if they allow it."""
+    if type(ratio) is not float or ratio != 0:
+        _require(_is_number(ratio, 0, 1), name, ratio, "a number from 0 to 1")
+        settings = replace(settings, l1_ratio=float(ratio))
+    if not settings.has_kink:
+        return settings
+    cause = "positive=True" if settings.positive else f"{name} above 0"
+    if settings.hessian_tol is not None:
+        raise ValueError(
+            f"hessian_tol tests a Hessian, and with {cause} F has none at a zero "
+            "coefficient. Leave hessian_tol at None."
+        )
+    if settings.subproblem_solver != "auto":
+        raise ValueError(
+            f"subproblem_solver={settings.subproblem_solver!r} is for a smooth F, and "
+            f"{cause} needs coordinate descent. Set subproblem_solver='auto'."
+        )
+    return settings
 
 
 def _check_numbers(model: Any) -> None:

@@ -15,6 +15,7 @@ from .._kernels.threads import Threads
 from .._objective.settings import Settings
 from .data import TrainingData, read_source, weighed
 from .grid import Grid
+from .parameters import with_l1_ratio
 from .scoring import HeldOut, LossScoring, ScorerScoring
 from .widening import WideningTrainer
 
@@ -54,24 +55,28 @@ class PathSearch:
     metadata: Mapping[str, Any]
 
     def run(self, train: Any, test: Any) -> list[PathPoint]:
-        """Return a point for each C, in the order of the grid."""
+        """Return a point for each candidate, in the order of the grid."""
         Cs, params = self.grid.Cs.tolist(), self.grid.params
         numbers, points = np.arange(len(self.data.classes)), {}
         with Threads() as threads:
             started = perf_counter()
             source = self._source(self.everything.take(train), "training", threads)
             data = weighed(self.model, source, numbers, self.data.classes)
-            trainer, coef = WideningTrainer(data, self.settings), None
             set_up = perf_counter() - started
             score = self._scoring(test, data, threads)
-            for place in self.grid.Cs.argsort().tolist():
-                started = perf_counter()
-                solution = trainer.fit(Cs[place], coef)
-                coef, fitted = solution.coef, perf_counter()
-                value = score(params[place], coef)
-                times = set_up + fitted - started, perf_counter() - fitted
-                converged, set_up = solution.stop_reason != "max_iter", 0.0
-                points[place] = PathPoint(value, *times, converged, score.drops_weights)
+            for ratio, places in self.grid.paths():
+                started = perf_counter() - set_up
+                settings, set_up = with_l1_ratio(self.settings, ratio), 0.0
+                trainer, coef = WideningTrainer(data, settings), None
+                for place in places:
+                    solution = trainer.fit(Cs[place], coef)
+                    coef, fitted = solution.coef, perf_counter()
+                    value = score(params[place], coef)
+                    times = fitted - started, (started := perf_counter()) - fitted
+                    converged = solution.stop_reason != "max_iter"
+                    points[place] = PathPoint(
+                        value, *times, converged, score.drops_weights
+                    )
         return [points[place] for place in range(len(Cs))]
 
     def _source(self, fold: Labelled, part: str, threads: Threads) -> Source:

@@ -79,13 +79,13 @@ def print_ending(solution: Solution) -> None:
 
 def print_search(results: dict[str, Any], grid: Grid, best: int, metric: str) -> None:
     _print_text(f"Held-out score, where higher is better: {metric}.")
-    print(f"{grid.name:>10} {'mean score':>12} {'std':>10}")
-    values, means = grid.values, results["mean_test_score"]
-    for place, row in enumerate(
-        zip(values, means, results["std_test_score"], strict=True)
-    ):
+    params, values = grid.params, grid.values
+    print(*(f"{name:>10}" for name in params[0]), f"{'mean score':>12} {'std':>10}")
+    means, spreads = results["mean_test_score"], results["std_test_score"]
+    for place, own in enumerate(params):
         mark = "  chosen" * (place == best)
-        print("{:>10.4g} {:>12.6f} {:>10.6f}".format(*row) + mark, flush=True)
+        scores = f"{means[place]:>12.6f} {spreads[place]:>10.6f}{mark}"
+        print(*(f"{value:>10.4g}" for value in own.values()), scores, flush=True)
     chosen, least, greatest = values[best], values.min(), values.max()
     if least < greatest and chosen in (least, greatest):
         beyond = "smaller" if chosen == least else "larger"

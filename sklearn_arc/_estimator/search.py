@@ -90,10 +90,10 @@ def _run_fold(
 
 def _warn_of_unconverged(grid: Grid, converged: np.ndarray) -> None:
     if not converged.all():
-        failed = grid.values[~converged.all(axis=0)]
+        failed = np.unique(grid.values[~converged.all(axis=0)])
         values = ", ".join(f"{value:.3g}" for value in failed)
         advice = "Raise max_iter or tol"
-        if len(failed) < len(grid.values):
+        if len(failed) < grid.n_Cs:
             advice += f", or leave those values out of {grid.name}s"
         warnings.warn(
             f"ARC did not converge in some folds at {grid.name} = {values}. {advice}.",
@@ -109,6 +109,7 @@ def _tabulate(
     results: dict[str, Any] = {
         "param_C": grid.Cs.copy(),
         "param_alpha": grid.alphas.copy(),
+        "param_l1_ratio": grid.l1_ratios.copy(),
         "params": grid.params,
         **{f"split{i}_test_score": row.copy() for i, row in enumerate(scores)},
     }

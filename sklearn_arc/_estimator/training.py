@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, replace
 from time import perf_counter
 
@@ -17,13 +16,16 @@ from .._engine.strategies import Strategy
 from .._engine.subproblem.exact import MAX_UNKNOWNS as MAX_EXACT_UNKNOWNS
 from .._inputs.matrices import check_size
 from .._objective.objective import Objective
-from .._objective.plan import for_sample, make_plan
+from .._objective.plan import make_plan
 from .._objective.problem import LossPoint, LossProblem
 from .._objective.settings import Settings
 from .._objective.start import starting_rows
 from .._rows.interface import Rows
 
 _DEFAULT_TOL = 1e-4
+# A separable fit stops once F is this far below the bound that proves it separable.
+_SEPARATED_SHARE = 1e-2
+_ROUGH = [RelativeStopping(2e-3, 12, ftol=3e-2, small_value=0.1)]
 
 #: Sees each iteration and a way to get its coefficients, and returns true to stop.
 Observer = Callable[[Iteration, Callable[[], np.ndarray]], bool]
@@ -59,17 +61,18 @@ class Trainer:
         problem = self._objective.problem(C)
         point = None if start is None else self._warm_start(problem, start)
         point = point or problem.evaluate(self._cold_start(problem))
-        run = self._run(problem, point, self.plan.stopping)
+        stopping, rows = self.plan.stopping, problem.rows
+        # With no penalty, F under this shows that every row is classified rightly.
+        bound = rows.least_weight * rows.loss.separation_bound if np.inf == C else 0.0
+        if bound and isinstance(stopping, RelativeStopping):
+            stopping = replace(stopping, floor=_SEPARATED_SHARE * bound)
+        run = self._run(problem, point, stopping)
 
         def relay(iteration: Iteration, point: LossPoint) -> bool:
             assert observe is not None
             return observe(iteration, lambda: self._objective.to_user_units(point))
 
         reason = run.run(None if observe is None else relay)
-        rows = problem.rows
-        separated = np.inf == C and (
-            run.point.value < rows.least_weight * rows.loss.separation_bound
-        )
         return Solution(
             coef=self._objective.to_user_units(run.point),
             loss=run.point.value,
@@ -77,7 +80,7 @@ class Trainer:
             ege=problem.cost,
             stop_reason=reason,
             history=run.history,
-            is_separated=separated,
+            is_separated=run.point.value < bound,
         )
 
     def _strategy(self, problem: LossProblem) -> Strategy:
@@ -108,29 +111,26 @@ class Trainer:
         )
 
     def _cold_start(self, problem: LossProblem) -> np.ndarray:
-        x = np.zeros(problem.shape).ravel()
         if self._settings.start == "zero":
-            return x
+            return np.zeros(problem.shape).ravel()
         rows = starting_rows(
             self._objective.columns, problem.rows, self.plan, problem.rng
         )
-        return x if rows is None else self._rough_fit(problem, rows, x)
-
-    def _rough_fit(self, problem: LossProblem, rows: Rows, x: np.ndarray) -> np.ndarray:
-        plan = for_sample(self.plan, rows, self._settings)
-        small = replace(problem, rows=rows, plan=plan, switch=copy(problem.switch))
-        # Closer than the sample's own error would be wasted.
-        stopping = RelativeStopping(
-            2e-3, 12, ftol=3e-3, small_value=rows.loss.small_value
-        )
-        run = self._run(small, small.evaluate(x), stopping)
+        if rows is None and problem.rows.loss.is_convex:
+            return self._objective.prior(problem)
+        rough = self._objective.for_start(problem, rows or problem.rows)
+        start = rough.evaluate(self._objective.prior(rough))
+        run = self._run(rough, start, _ROUGH[0])
         run.run()
         return run.point.x
 
     def _warm_start(self, problem: LossProblem, coef: np.ndarray) -> LossPoint | None:
         point = self._objective.point_at(problem, coef)
         # A start that is worse than no model may lie on the plateau, with no gradient.
-        is_useless = not point.value <= problem.rows.loss.value_at_zero + 1e-9
+        loss = problem.rows.loss
+        is_useless = not point.value <= loss.value_at_zero + 1e-9
+        # With a kink, all zeros can be a poor local minimum.
+        is_useless |= not (loss.is_convex or problem.kink is None or coef[:-1].any())
         return None if is_useless and self._settings.start != "zero" else point
 
 

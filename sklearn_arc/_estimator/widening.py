@@ -23,6 +23,12 @@ class WideningTrainer:
     def __init__(self, data: TrainingData, settings: Settings) -> None:
         self._data, self._trainer = data, None
         self._fits_intercept = settings.fit_intercept
+        if settings.positive and len(data.classes) > 2:
+            raise ValueError(
+                f"positive=True needs two classes, and y has {len(data.classes)}: a "
+                "sign means nothing where classes are compared with each other. Set "
+                "positive=False, or wrap the estimator in OneVsRestClassifier."
+            )
         if data.weighted is None or len(data.weighted) > 1:
             self._trainer = Trainer(data.rows, data.total_weight, settings)
         else:
@@ -61,10 +67,10 @@ class WideningTrainer:
         weighted, n_classes = self._data.weighted, len(self._data.classes)
         assert weighted is not None
         if len(weighted) == 2:
-            coef = np.hstack([np.zeros_like(coef), coef])
+            coef = np.hstack([-coef, coef]) / 2
         wide = np.zeros((len(coef), n_classes))
         wide[-1] = _ABSENT_MARGIN
-        wide[:, weighted] = coef - coef.mean(axis=1, keepdims=True)
+        wide[:, weighted] = coef
         return np.diff(wide) if n_classes == 2 else wide
 
     def _narrow(self, start: np.ndarray) -> np.ndarray | None:

@@ -1,156 +1,242 @@
-# The loss and its derivatives on a tile of margins. The formulas are in losses.py.
+# The losses and their derivatives on a tile's margins. The formulas are in losses.py.
+# Every loop runs along the rows, so that it vectorises with any number of classes.
 
-cdef vectorised exponentiate(double* values, Py_ssize_t size) noexcept nogil:
-    """Replace each x ≤ 0 by exp(x), in loops with no branch, so that they vectorise."""
-    cdef Py_ssize_t at
-    cdef int32_t k
-    cdef int64_t bits
-    cdef double r, power
-    for at in range(size):  # Keeps later products clear of slow subnormal numbers.
-        values[at] = -200.0 if values[at] < -200.0 else values[at]
-    for at in range(size):
-        k = <int32_t>(values[at] * 1.4426950408889634 - 0.5)
-        r = values[at] - k * 0.6931471805599453
-        bits = (<int64_t>(k + 1023)) << 52
-        memcpy(&power, &bits, 8)
-        values[at] = power * (1 + r * (1 + r * (1. / 2 + r * (1. / 6 + r * (
-            1. / 24 + r * (1. / 120 + r * (1. / 720 + r * (1. / 5040 + r * (
-                1. / 40320 + r * (1. / 362880 + r * (1. / 3628800 + r * (
-                    1. / 39916800 + r * (1. / 479001600)
-                )))
-            ))))
-        )))))
-
+cdef enum:
+    SQUARED_ERROR = 0
+    LOG_LOSS = 1
+    WORK_LINES = 7
 
 cdef struct Terms:
     int kernel
-    # Per row, in: its margins, label and weight.
-    const double* margins
+    bint convex  # Whether the convex stand-in is asked for, or must be bounded too.
+    Py_ssize_t size, width, ld
     const int32_t* labels
     const double* weights
-    # Per row, out, weighted: the loss's slopes and a bound on its curvature.
-    double* slopes
-    double* bounds
+    void* work  # Room for WORK_LINES lines.
 
 
-cdef vectorised two_class_terms(Terms t, Py_ssize_t size, double* loss) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double sign, right, tail, large, error, rest, term, total = 0
-    for i in range(size):
-        t.bounds[i] = -fabs(t.margins[i])
-    exponentiate(t.bounds, size)
-    for i in range(size):
-        sign, tail = 2 * t.labels[i] - 1, t.bounds[i]
-        right = 0.5 + copysign(0.5, sign * t.margins[i])  # 1 or 0, with no branch.
-        large = 1 / (1 + tail)
-        error = large * max(1 - right, tail)
-        rest = large * max(right, tail)
-        term = t.weights[i] * error * error
-        total += term
-        t.slopes[i] = -2 * sign * term * rest
-        t.bounds[i] = 2 * term * rest * max(fabs(2 - 3 * error), rest)
-    loss[0] += total
+cdef inline real larger(real a, real b) noexcept nogil:
+    return a if a > b else b
 
 
-cdef vectorised many_class_terms(
-    Terms t, Py_ssize_t size, Py_ssize_t width, double* loss
-) noexcept nogil:
-    cdef Py_ssize_t i, k, label
-    cdef double top, own, others, squares, scale, miss, mean, p, slope, bound
-    cdef double total = 0
-    cdef double* row
-    for i in range(size):
-        top = t.margins[i * width]
-        for k in range(1, width):
-            top = max(top, t.margins[i * width + k])
-        for k in range(width):
-            t.slopes[i * width + k] = t.margins[i * width + k] - top
-    exponentiate(t.slopes, size * width)
-    for i in range(size):
-        # The row's own class is set aside, so that 1 − p keeps its digits.
-        row, label = t.slopes + i * width, t.labels[i]
-        own, others, squares, bound = row[label], 0, 0, 0
-        row[label] = 0
-        for k in range(width):
-            others += row[k]
-            squares += row[k] * row[k]
-        scale = 1 / (own + others)
-        own, miss, squares = own * scale, others * scale, squares * scale * scale
-        total += 0.5 * t.weights[i] * (squares + miss * miss)
-        mean = squares - own * miss
-        for k in range(width):
-            p = row[k] * scale
-            slope = p * (p - mean)
-            bound += max(fabs(slope + p * p), p * p) * (1 - 2 * p + squares + own * own)
-            row[k] = t.weights[i] * slope
-        slope = -own * (miss + mean)
-        row[label] = t.weights[i] * slope
-        bound += max(fabs(slope + own * own), own * own) * (squares + miss * miss)
-        t.bounds[i] = t.weights[i] * fabs(bound)
-    loss[0] += total
-
-
-cdef void log_terms(
-    Terms t, Py_ssize_t size, Py_ssize_t width, double* loss
-) noexcept nogil:
-    cdef Py_ssize_t i, k, top
-    cdef double sign, tail, rest, squares, own
-    cdef const double* z
-    cdef double* row
-    for i in range(size):
-        z, row = t.margins + i * width, t.slopes + i * width
-        if width == 1:
-            sign, tail = 2 * t.labels[i] - 1, exp(max(-fabs(z[0]), -200.0))
-            loss[0] += t.weights[i] * (log1p(tail) + max(-sign * z[0], 0.0))
-            row[0] = -sign * t.weights[i] * (tail if sign * z[0] > 0 else 1) / (1 + tail)
-            t.bounds[i] = t.weights[i] * tail / (1 + tail) / (1 + tail)
-            continue
-        top, rest, squares = 0, 0, 0
-        for k in range(width):
-            top = k if z[k] > z[top] else top
-        for k in range(width):
-            row[k] = exp(max(z[k] - z[top], -200.0))
-            rest += row[k] if k != top else 0
-        loss[0] += t.weights[i] * (log1p(rest) + (z[top] - z[t.labels[i]]))
-        own = 0
-        for k in range(width):
-            row[k] /= 1 + rest
-            squares += row[k] * row[k]
-            own -= row[k] if k != t.labels[i] else 0
-        row[t.labels[i]] = own
-        for k in range(width):
-            row[k] *= t.weights[i]
-        t.bounds[i] = t.weights[i] * fabs(1 - squares)
-
-
-cdef void loss_terms(
-    Terms t, Py_ssize_t size, Py_ssize_t width, double* loss
-) noexcept nogil:
-    if t.kernel == 1:
-        log_terms(t, size, width, loss)
-    elif width == 1:
-        two_class_terms(t, size, loss)
+cdef inline real size_of(real a) noexcept nogil:
+    if real is float:
+        return fabsf(a)
     else:
-        many_class_terms(t, size, width, loss)
+        return fabs(a)
+
+
+cdef vectorised sigmoid(Terms t, real* z, real* tail, real* error, real* rest) noexcept nogil:
+    """Sign the margins by the labels, and give the wrong and the right class's chance."""
+    cdef Py_ssize_t i
+    cdef real large, right
+    for i in range(t.size):
+        z[i] *= <real>(2 * t.labels[i] - 1)
+        tail[i] = -size_of(z[i])
+    exponentiate(tail, t.size)
+    for i in range(t.size):
+        right, large = <real>1 if z[i] > 0 else <real>0, <real>1 / (<real>1 + tail[i])
+        error[i] = large * larger(<real>1 - right, tail[i])
+        rest[i] = large * larger(right, tail[i])
+
+
+cdef vectorised softmax(Terms t, real* z) noexcept nogil:
+    """Turn margins into probabilities, but zero for the own class, whose digits in
+    1 − p would be lost. Leaves these lines in the work space: how far the own margin is
+    below the top, Σ exp(z − top) − 1, the own p, 1 − p, and the others' Σ p².
+    """
+    cdef Py_ssize_t i, k, n = t.size
+    cdef real* top = <real*>t.work
+    cdef real* excess = top + t.ld
+    cdef real* own = top + 2 * t.ld
+    cdef real* miss = top + 3 * t.ld
+    cdef real* squares = top + 4 * t.ld
+    cdef real* scale = top + 5 * t.ld
+    cdef real* line
+    memcpy(top, z, n * sizeof(real))
+    for k in range(1, t.width):
+        for i in range(n):
+            top[i] = larger(top[i], z[k * t.ld + i])
+    for k in range(t.width):
+        for i in range(n):
+            z[k * t.ld + i] -= top[i]
+    for i in range(n):
+        top[i] = -z[t.labels[i] * t.ld + i]
+    for k in range(t.width):
+        exponentiate(z + k * t.ld, n)
+    for i in range(n):
+        line = z + t.labels[i] * t.ld
+        own[i], excess[i], miss[i], squares[i] = line[i], line[i] - <real>1, 0, 0
+        line[i] = 0
+    for k in range(t.width):
+        for i in range(n):
+            miss[i] += z[k * t.ld + i]
+    for i in range(n):
+        excess[i] += miss[i]
+        scale[i] = <real>1 / (own[i] + miss[i])
+    for i in range(n):
+        own[i] *= scale[i]
+        miss[i] *= scale[i]
+    for k in range(t.width):
+        line = z + k * t.ld
+        for i in range(n):
+            line[i] *= scale[i]
+            squares[i] += line[i] * line[i]
+
+
+cdef vectorised two_class_slopes(Terms t, real* z, double* bounds, double* loss) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef real* tail = <real*>t.work
+    cdef real* error = tail + t.ld
+    cdef real* rest = tail + 2 * t.ld
+    cdef double term, total = 0, convex = t.convex
+    sigmoid(t, z, tail, error, rest)
+    if t.kernel == LOG_LOSS:
+        add_log1p(tail, t.weights, t.size, loss)
+        for i in range(t.size):
+            total += t.weights[i] * larger(-z[i], <real>0)
+            z[i] = <real>((1 - 2 * t.labels[i]) * t.weights[i] * error[i])
+        for i in range(t.size):
+            bounds[i] = t.weights[i] * error[i] * rest[i]
+    else:
+        for i in range(t.size):
+            term = t.weights[i] * error[i] * error[i]
+            total += term
+            z[i] = <real>((2 - 4 * t.labels[i]) * term * rest[i])
+        for i in range(t.size):
+            bounds[i] = fabs(z[i]) * max(fabs(2 - 3 * error[i]), convex * rest[i])
+    loss[0] += total
+
+
+cdef vectorised many_class_slopes(Terms t, real* z, double* bounds, double* loss) noexcept nogil:
+    cdef Py_ssize_t i, k, n = t.size
+    cdef real* work = <real*>t.work
+    cdef real* own = work + 2 * t.ld
+    cdef real* miss = work + 3 * t.ld
+    cdef real* squares = work + 4 * t.ld
+    cdef real* weights = work + 5 * t.ld
+    cdef real* mean = work
+    cdef real* spread = work + t.ld
+    cdef real* bound = work + 6 * t.ld
+    cdef real* line
+    cdef real p, slope, convex = t.convex
+    cdef double total = 0
+    softmax(t, z)
+    for i in range(n):
+        weights[i] = <real>t.weights[i]
+    if t.kernel == LOG_LOSS:
+        add_log1p(work + t.ld, t.weights, n, loss)
+        for i in range(n):
+            total += t.weights[i] * work[i]
+            bounds[i] = t.weights[i] * fabs(miss[i] * (1 + own[i]) - squares[i])
+        for k in range(t.width):
+            for i in range(n):
+                z[k * t.ld + i] *= weights[i]
+        for i in range(n):
+            z[t.labels[i] * t.ld + i] = -weights[i] * miss[i]
+        loss[0] += total
+        return
+    for i in range(n):
+        mean[i] = squares[i] - own[i] * miss[i]
+        spread[i] = <real>1 + squares[i] + own[i] * own[i]
+    memset(bound, 0, n * sizeof(real))
+    for k in range(t.width):
+        line = z + k * t.ld
+        for i in range(n):
+            p = line[i]
+            slope = p * (p - mean[i])
+            bound[i] += larger(size_of(slope + p * p), convex * p * p) * (spread[i] - p - p)
+            line[i] = weights[i] * slope
+    for i in range(n):
+        p, slope = own[i], -own[i] * (miss[i] + mean[i])
+        z[t.labels[i] * t.ld + i] = weights[i] * slope
+        spread[i] = squares[i] + miss[i] * miss[i]
+        total += 0.5 * t.weights[i] * spread[i]
+        bound[i] += larger(size_of(slope + p * p), convex * p * p) * spread[i]
+        bounds[i] = t.weights[i] * fabs(bound[i])
+    loss[0] += total
+
+
+cdef vectorised two_class_curvature(Terms t, real* z, real* q, real* entries) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef real* error = <real*>t.work + t.ld
+    cdef real* rest = <real*>t.work + 2 * t.ld
+    cdef real least = 1 if t.convex else -1e30
+    sigmoid(t, z, <real*>t.work, error, rest)
+    for i in range(t.size):
+        q[i] = <real>t.weights[i] * error[i] * rest[i]
+    if t.kernel == SQUARED_ERROR:
+        for i in range(t.size):
+            q[i] *= 2 * error[i] * larger(<real>2 - <real>3 * error[i], least * rest[i])
+    for i in range(t.size):
+        entries[i] = size_of(q[i])
+
+
+cdef vectorised many_class_curvature(
+    Terms t, real* z, real* q, real* p, real* entries, Py_ssize_t ld
+) noexcept nogil:
+    """Fill the lines, ``ld`` apart, of weighted q, of p and of the Hessian's diagonal."""
+    cdef Py_ssize_t i, k, at, n = t.size
+    cdef real* mean = <real*>t.work
+    cdef real* total = mean + t.ld
+    cdef real* own = mean + 2 * t.ld
+    cdef real* miss = mean + 3 * t.ld
+    cdef real* minor = mean + 4 * t.ld
+    cdef real* weights = mean + 5 * t.ld
+    cdef real* slack = mean + 6 * t.ld
+    cdef real share, size, other, gap, least = 0 if t.convex else -1e30
+    softmax(t, z)
+    for i in range(n):
+        weights[i], mean[i] = <real>t.weights[i], minor[i] - own[i] * miss[i]
+    for k in range(t.width):
+        memcpy(p + k * ld, z + k * t.ld, n * sizeof(real))
+        for i in range(n):
+            share = z[k * t.ld + i]
+            size = <real>1 if t.kernel == LOG_LOSS else share + larger(share - mean[i], least)
+            q[k * ld + i] = weights[i] * share * size
+    for i in range(n):
+        at, share = t.labels[i] * ld + i, own[i]
+        size = <real>1 if t.kernel == LOG_LOSS else share + larger(-miss[i] - mean[i], least)
+        p[at], q[at] = share, weights[i] * share * size
+        total[i], minor[i], slack[i] = 0, 0, 0
+    # Sums without a class that has most of the probability keep their digits.
+    for k in range(t.width):
+        for i in range(n):
+            share, size = p[k * ld + i], q[k * ld + i]
+            minor[i] += size if share <= <real>0.6 else <real>0
+            slack[i] += share if share <= <real>0.6 else <real>0
+        for i in range(n):
+            total[i] += q[k * ld + i]
+    for k in range(t.width):
+        for i in range(n):
+            share, size = p[k * ld + i], q[k * ld + i]
+            other, gap = minor[i], slack[i]
+            other = total[i] - size if share <= <real>0.6 else other
+            gap = <real>1 - share if share <= <real>0.6 else gap
+            entries[k * ld + i] = size_of(size * gap * gap + other * share * share)
 
 
 cdef vectorised apply_curvature(
-    double* changes, const double* diagonal, const double* probabilities,
-    Py_ssize_t size, Py_ssize_t width,
+    Terms t, real* changes, const real* q, const real* p, Py_ssize_t ld
 ) noexcept nogil:
     """Multiply each row's change of margins by that row's Hessian, in place."""
-    cdef Py_ssize_t i, k
-    cdef double mean, total
-    if width == 1:
-        for i in range(size):
-            changes[i] *= diagonal[i]
+    cdef Py_ssize_t i, k, n = t.size
+    cdef real* mean = <real*>t.work
+    cdef real* total = mean + t.ld
+    cdef real* line
+    if t.width == 1:
+        for i in range(n):
+            changes[i] *= q[i]
         return
-    for i in range(size):
-        mean, total = 0, 0
-        for k in range(i * width, (i + 1) * width):
-            mean += probabilities[k] * changes[k]
-        for k in range(i * width, (i + 1) * width):
-            changes[k] = diagonal[k] * (changes[k] - mean)
-            total += changes[k]
-        for k in range(i * width, (i + 1) * width):
-            changes[k] -= probabilities[k] * total
+    memset(mean, 0, 2 * t.ld * sizeof(real))
+    for k in range(t.width):
+        for i in range(n):
+            mean[i] += p[k * ld + i] * changes[k * t.ld + i]
+    for k in range(t.width):
+        line = changes + k * t.ld
+        for i in range(n):
+            line[i] = q[k * ld + i] * (line[i] - mean[i])
+            total[i] += line[i]
+    for k in range(t.width):
+        for i in range(n):
+            changes[k * t.ld + i] -= p[k * ld + i] * total[i]

@@ -1,5 +1,5 @@
-# Products of one vector with C-ordered or CSR rows, read in place. This is all that a
-# two-class pass needs. Dense rows go four at a time, to share the vector's loads.
+# Products of one vector with C-ordered rows, read in place. This is all that a
+# two-class pass needs. Rows go four at a time, to share the vector's loads.
 
 cdef inline double entry(double value, bint squared) noexcept nogil:
     return value * value if squared else value
@@ -76,25 +76,3 @@ cdef vectorised dense_sums(
     for i in range(size - size % 4, size):
         for j in range(d):
             out[j] += factors[i] * entry(rows[i * d + j] - centre[j], squared)
-
-
-cdef scalar sparse_vector_product(
-    const real* values, const index* columns, const int64_t* starts, Py_ssize_t size,
-    Py_ssize_t d, bint transposed, const double* vector, double* out, bint squared,
-) noexcept nogil:
-    cdef Py_ssize_t i, at
-    cdef double total
-    if d > 1 << 17:  # The vector outgrows the near caches: ask for all of it at once.
-        for at in range(starts[0], starts[size]):
-            prefetch((<const double*>out if transposed else vector) + columns[at])
-    if transposed:
-        for i in range(size):
-            total = vector[i]
-            for at in range(starts[i], starts[i + 1]):
-                out[columns[at]] += entry(values[at], squared) * total
-    else:
-        for i in range(size):
-            total = 0
-            for at in range(starts[i], starts[i + 1]):
-                total += entry(values[at], squared) * vector[columns[at]]
-            out[i] += total

@@ -42,9 +42,13 @@ class Loss(ABC):
     separation_bound: float
     #: A mean loss under this is small for its range, as are its derivatives.
     small_value: float
+    #: How many times its own length a step may be stretched.
+    longest_search: float
 
-    def __init__(self, n_classes: int) -> None:
+    def __init__(self, n_classes: int, bounds_stand_in: bool = False) -> None:
         self.n_classes = n_classes
+        #: Whether ``curvature_bounds`` must hold for the convex stand-in too.
+        self.bounds_stand_in = bounds_stand_in
         #: The number of margins a row.
         self.width = 1 if n_classes == 2 else n_classes
 
@@ -55,13 +59,13 @@ class Loss(ABC):
         """With ``convex``, q is that of a semidefinite stand-in for the Hessian."""
 
     def curvature_bounds(self, margins: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        """Bound the norm of each row's Hessian or stand-in by Σ|q_k|‖e_k − p‖²."""
-        *_, signed, p = self.derivatives(margins, labels)
-        diagonal = np.maximum(
-            -signed, self.derivatives(margins, labels, convex=True).diagonal
-        )
+        """Bound the norm of each row's Hessian by Σ|q_k|‖e_k − p‖²."""
+        *_, diagonal, p = self.derivatives(margins, labels)
+        sizes = np.abs(diagonal)
+        if self.bounds_stand_in:
+            sizes = np.maximum(sizes, self.derivatives(margins, labels, True).diagonal)
         distances = 1 - 2 * p + np.einsum("ik,ik->i", p, p)[:, None]
-        return np.einsum("ik,ik->i", diagonal, np.abs(distances))
+        return np.einsum("ik,ik->i", sizes, np.abs(distances))
 
 
 class SquaredError(Loss):
@@ -80,9 +84,10 @@ class SquaredError(Loss):
     kernel = 0
     separation_bound = 1 / 4
     small_value = 0.1
+    longest_search = 3.2  # Further out rows land on the plateau, and stay there.
 
-    def __init__(self, n_classes: int) -> None:
-        super().__init__(n_classes)
+    def __init__(self, n_classes: int, bounds_stand_in: bool = False) -> None:
+        super().__init__(n_classes, bounds_stand_in)
         self.penalty_factor = n_classes
         self.value_at_zero = (1 - 1 / n_classes) / 2
         self.curvature_at_zero = 1 / 8 if n_classes == 2 else 1 / n_classes**2
@@ -120,9 +125,10 @@ class LogLoss(Loss):
     penalty_factor = 1
     separation_bound = math.log(2)
     small_value = 0.1
+    longest_search = 4.0
 
-    def __init__(self, n_classes: int) -> None:
-        super().__init__(n_classes)
+    def __init__(self, n_classes: int, bounds_stand_in: bool = False) -> None:
+        super().__init__(n_classes, bounds_stand_in)
         self.value_at_zero = math.log(n_classes)
         self.curvature_at_zero = 1 / 4 if n_classes == 2 else 1 / n_classes
 

@@ -162,6 +162,14 @@ class Threads:
             raise errors[0]
         return results
 
+    def each(self, task: Callable[[int], Any], count: int, work: float) -> None:
+        """Run the task for each number below ``count``, at this much work apiece."""
+        if count * work >= _LEAST_SHARED_WORK:
+            self.map(task, range(count))
+        else:
+            for number in range(count):
+                task(number)
+
     def sum(self, task: Callable[[Block], Any], blocks: Sequence[Block]) -> Any:
         """Add up the task's results, which it must not keep, holding few at a time."""
         if len(blocks) == 1:

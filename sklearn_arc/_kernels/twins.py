@@ -1,4 +1,7 @@
-"""The kernels in NumPy: the compiled ones' specification, oracle and stand-in."""
+"""The kernels in NumPy: the compiled ones' specification, oracle and stand-in.
+
+Where ``single`` allows float32 arithmetic, these still use float64.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
+from .descent_twins import ColumnQuadratic as ColumnQuadratic
+from .descent_twins import FormedQuadratic as FormedQuadratic
 from .losses import Loss
 
 _TILE_ENTRIES = 1 << 17
@@ -17,7 +23,7 @@ class Kernels:
     """Passes over rows ``start`` to ``stop`` of a contiguous array or a CSR matrix.
 
     Dense rows are read less ``centre``. Sparse rows are read as they are, except by
-    ``gather``. Coefficients and sums have a row for each column of X, and a last row
+    ``grams``. Coefficients and sums have a row for each column of X, and a last row
     for a column of ones.
     """
 
@@ -25,110 +31,149 @@ class Kernels:
         self._X = X
         self._centre = centre
 
-    def _tiles(self, start: int, stop: int) -> Iterator[tuple[slice, Any]]:
-        if sparse.issparse(self._X):
-            yield slice(start, stop), self._X[start:stop].astype(float, copy=False)
-            return
-        step = max(1, _TILE_ENTRIES // max(1, self._X.shape[1]))
+    def tiles(
+        self, start: int, stop: int, width: int, rows: np.ndarray | None = None
+    ) -> Iterator[tuple[slice, Any]]:
+        """Yield places among ``rows``, or among all, with the rows that are there."""
+        is_sparse = sparse.issparse(self._X)
+        step = max(1, _TILE_ENTRIES // max(width, 1 if is_sparse else self._X.shape[1]))
         for first in range(start, stop, step):
-            rows = slice(first, min(first + step, stop))
-            yield rows, self._X[rows] - self._centre
-
-    def _zeros(self, width: int) -> np.ndarray:
-        return np.zeros((self._X.shape[1] + 1, width))
+            part = slice(first, min(first + step, stop))
+            tile = self._X[part if rows is None else rows[part]]
+            yield part, tile.astype(float) if is_sparse else tile - self._centre
 
     def evaluate(
         self,
         start: int,
         stop: int,
         loss: Loss,
-        coef: np.ndarray | None,
-        margins: np.ndarray,
+        coef: np.ndarray,
         labels: np.ndarray,
         weights: np.ndarray,
         norms: np.ndarray | None,
         importance: np.ndarray,
+        single: bool,
     ) -> tuple[float, np.ndarray]:
         """Return the weighted sums of the loss and its gradient.
 
-        Fills ``margins``, or with no ``coef`` reads them, and sets each row's
-        ``importance`` to its weight times its curvature bound times its norm.
+        Sets each row's ``importance`` to its weight times its curvature bound times
+        its norm.
         """
-        total, gradient = 0.0, self._zeros(margins.shape[1])
-        for rows, tile in self._tiles(start, stop):
-            if coef is not None:
-                margins[rows] = _project(tile, coef)
-            losses, slopes, *_ = loss.derivatives(margins[rows], labels[rows])
-            total += float(losses @ weights[rows])
-            gradient += _accumulate(tile, slopes * weights[rows, None])
-            bounds = loss.curvature_bounds(margins[rows], labels[rows])
+        total, gradient = 0.0, np.zeros(coef.shape)
+        for rows, tile in self.tiles(start, stop, coef.shape[1]):
+            margins = _project(tile, coef)
+            terms = loss.derivatives(margins, labels[rows])
+            total += float(terms.losses @ weights[rows])
+            gradient += _accumulate(tile, terms.slopes * weights[rows, None])
+            bounds = loss.curvature_bounds(margins, labels[rows])
             importance[rows] = weights[rows] * bounds
             if norms is not None:
                 importance[rows] *= norms[rows]
         return total, gradient
 
-    def hessian_product(
-        self,
-        start: int,
-        stop: int,
-        vector: np.ndarray,
-        diagonal: np.ndarray,
-        probabilities: np.ndarray,
-    ) -> np.ndarray:
-        """Return the sum of the rows' Hessians times the vector."""
-        product = self._zeros(vector.shape[1])
-        for rows, tile in self._tiles(start, stop):
-            changes, p = _project(tile, vector), probabilities[rows]
-            changes -= (p * changes).sum(axis=1, keepdims=True)
-            changes *= diagonal[rows]
-            changes -= p * changes.sum(axis=1, keepdims=True)
-            product += _accumulate(tile, changes)
-        return product
-
     @np.errstate(invalid="ignore", over="ignore")  # The caller reports these.
     def moments(self, start: int, stop: int, weights: np.ndarray) -> np.ndarray:
         """Return each column's weighted sum, and its weighted sum of squares."""
-        sums = np.stack([self._zeros(weights.shape[1])] * 2)
-        for rows, tile in self._tiles(start, stop):
-            sums[0] += _accumulate(tile, weights[rows])
-            sums[1] += _accumulate(_squared(tile), weights[rows])
-        return sums
+        tiles = self.tiles(start, stop, 1)
+        return sum((_moments(tile, weights[rows, None]) for rows, tile in tiles), _NIL)
+
+    def project(self, start: int, stop: int, coef: np.ndarray) -> np.ndarray:
+        """Return the margins."""
+        tiles = self.tiles(start, stop, coef.shape[1])
+        return np.vstack([_project(tile, coef) for _, tile in tiles])
 
     @np.errstate(invalid="ignore", over="ignore")
     def row_norms(
         self,
         start: int,
         stop: int,
-        directions: np.ndarray,
+        direction: np.ndarray | None,
         square_weights: np.ndarray,
         linear: np.ndarray | None,
         out: np.ndarray,
     ) -> None:
-        """Set ``out`` to ‖a·directions‖² + a²·square_weights + a·linear."""
-        for rows, tile in self._tiles(start, stop):
-            out[rows] = np.square(_project(tile, directions)).sum(axis=1)
-            out[rows] += _project(_squared(tile), square_weights)
+        """Set ``out`` to (a·direction)² + a²·square_weights + a·linear."""
+        for rows, tile in self.tiles(start, stop, 1):
+            norms = _project(_squared(tile), square_weights)
+            if direction is not None:
+                norms += _project(tile, direction) ** 2
             if linear is not None:
-                out[rows] += _project(tile, linear)
+                norms += _project(tile, linear)
+            # Only a row of no weight can overflow, and rounding can go below zero.
+            out[rows] = np.fmin(np.abs(norms), 1e100)
 
-    def gather(
-        self,
-        rows: np.ndarray,
-        row_scale: np.ndarray,
-        column_scale: np.ndarray,
-        dtype: Any,
-    ) -> np.ndarray:
-        """Return the rows, dense, centred and scaled, with the column of ones."""
-        chosen = self._X[rows]
-        centred = np.ones((len(rows), len(column_scale)))
-        centred[:, :-1] = chosen.toarray() if sparse.issparse(chosen) else chosen
-        centred[:, :-1] -= self._centre
-        return (centred * column_scale * row_scale[:, None]).astype(dtype, copy=False)
+    def grams(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Sum the centred rows' outer products, once for each row of weights."""
+        size = self._X.shape[1] + 1
+        grams = np.zeros((len(weights), size, size))
+        for part, tile in self.tiles(0, len(rows), size, rows):
+            dense = np.ones((tile.shape[0], size))
+            is_sparse = sparse.issparse(tile)
+            dense[:, :-1] = tile.toarray() - self._centre if is_sparse else tile
+            for gram, own in zip(grams, weights[:, part], strict=True):
+                gram += (dense.T * own) @ dense
+        return grams
 
-    def sparse_gram(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return the weighted sum of the rows' outer products."""
+    def sparse_grams(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Do as ``grams`` does for sparse rows, as they are."""
         chosen = sparse.hstack([self._X[rows], np.ones((len(rows), 1))], format="csr")
-        return (chosen.T @ chosen.multiply(weights[:, None])).toarray(order="C")
+        products = (chosen.T @ chosen.multiply(own[:, None]) for own in weights)
+        return np.array([product.toarray(order="C") for product in products])
+
+
+class Sample:
+    """The Hessian of the loss on some rows, each with its weight and label.
+
+    ``keep`` allows a copy of the rows, laid out for products.
+    """
+
+    def __init__(
+        self,
+        kernels: Kernels,
+        rows: np.ndarray,
+        labels: np.ndarray,
+        weights: np.ndarray,
+        loss: Loss,
+        coef: np.ndarray,
+        convex: bool,
+        single: bool,
+        keep: bool,
+    ) -> None:
+        self._kernels, self._rows, self._width = kernels, rows, coef.shape[1]
+        self._kept = None
+        if keep:
+            self._kept = list(self._tiles())
+        #: The weighted q, the p, and the size of the diagonal: each a line a margin.
+        self.terms = np.empty((3, self._width, len(rows)))
+        for part, tile in self._tiles():
+            *_, q, p = loss.derivatives(_project(tile, coef), labels[part], convex)
+            q = q * weights[part, None]
+            own = q * (1 - 2 * p) + q.sum(axis=1, keepdims=True) * p * p
+            self.terms[:, :, part] = q.T, p.T, np.abs(own).T
+
+    def _tiles(self) -> Any:
+        rows = self._rows
+        return self._kept or self._kernels.tiles(0, len(rows), self._width, rows)
+
+    def product(self, vector: np.ndarray) -> np.ndarray:
+        """Return the sum of the rows' Hessians times the vector."""
+        product = np.zeros(vector.shape)
+        for part, tile in self._tiles():
+            q, p, _ = self.terms[:, :, part].transpose(0, 2, 1)
+            changes = _project(tile, vector)
+            changes -= (p * changes).sum(axis=1, keepdims=True)
+            changes *= q
+            changes -= p * changes.sum(axis=1, keepdims=True)
+            product += _accumulate(tile, changes)
+        return product
+
+    def moments(self) -> np.ndarray:
+        """Sum the columns and their squares, weighted by each margin's diagonal."""
+        sizes = self.terms[2].T
+        return sum((_moments(tile, sizes[part]) for part, tile in self._tiles()), _NIL)
+
+
+_NIL = np.zeros(1)
 
 
 def _project(tile: Any, coef: np.ndarray) -> np.ndarray:
@@ -139,29 +184,32 @@ def _accumulate(tile: Any, factors: np.ndarray) -> np.ndarray:
     return np.vstack([tile.T @ factors, factors.sum(axis=0)])
 
 
+def _moments(tile: Any, weights: np.ndarray) -> np.ndarray:
+    return np.array([_accumulate(tile, weights), _accumulate(_squared(tile), weights)])
+
+
 def _squared(tile: Any) -> Any:
     if not sparse.issparse(tile):
         return tile * tile
     return sparse.csr_array((tile.data**2, tile.indices, tile.indptr), tile.shape)
 
 
-def line_losses(
-    loss: Loss,
-    origin: np.ndarray,
-    trial: np.ndarray,
-    labels: np.ndarray,
-    weights: np.ndarray,
-    lengths: np.ndarray,
-) -> np.ndarray:
-    """Return the weighted loss at each length along the line between two margins."""
-    line = (origin + length * (trial - origin) for length in lengths)
-    return np.array(
-        [loss.derivatives(margins, labels).losses @ weights for margins in line]
-    )
+def draw(
+    masses: np.ndarray, share: float, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pick a row at an offset into each share of the running mass.
 
-
-def locate(masses: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Return the row in whose share of the running mass each ascending target lies."""
+    Return the distinct rows, and how much more mass each stands for than its own.
+    """
     running = np.cumsum(masses)
-    last = np.searchsorted(running, running[-1])
-    return np.minimum(np.searchsorted(running, targets, side="right"), last)
+    targets = (np.arange(len(offsets)) + offsets) * share
+    places = np.searchsorted(running, targets, side="right")
+    places = np.minimum(places, masses.nonzero()[0][-1])
+    rows, counts = np.unique(places.astype(np.int64), return_counts=True)
+    return rows, counts * share / masses[rows]
+
+
+def solve_blocks(factors: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve L Lᵀ x = b for each lower triangle L and its own column b."""
+    pairs = zip(factors, right.T, strict=True)
+    return np.column_stack([lapack.dpotrs(L.T, column)[0] for L, column in pairs])

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from .._engine.options import Constants, check_choice
@@ -17,6 +16,7 @@ from .._engine.stopping import Stopping
 from .._engine.strategies import STRATEGIES as RULES
 from .._engine.subproblem import SOLVERS, CubicModel, Exact, Lanczos
 from .._engine.subproblem.exact import MAX_UNKNOWNS
+from .._engine.subproblem.model import Solver
 from .checks import check_count, check_number
 from .hessians import MatrixHessian
 
@@ -100,17 +100,18 @@ def make_stopping(
     )
 
 
-def make_solver(name: str, n_unknowns: int) -> Callable[..., CubicModel]:
+def make_solver(name: str, n_unknowns: int) -> Solver:
     check_choice("subproblem_solver", name, ["auto", *SOLVERS])
     if name == "exact" and n_unknowns > MAX_UNKNOWNS:
         raise ValueError(
             f"subproblem_solver='exact' takes at most {MAX_UNKNOWNS} unknowns; "
             f"got {n_unknowns}. Use 'lanczos', which forms no matrix."
         )
-    return _suited_solver if name == "auto" else SOLVERS[name]
+    return _SuitedSolver() if name == "auto" else SOLVERS[name]
 
 
-def _suited_solver(gradient: np.ndarray, hessian: Hessian, **rules: Any) -> CubicModel:
-    small = gradient.size <= _MOST_UNKNOWNS_TO_FACTORISE
-    solver = Exact if small and isinstance(hessian, MatrixHessian) else Lanczos
-    return solver(gradient, hessian, **rules)
+class _SuitedSolver:
+    def at(self, point: Any, hessian: Hessian, **options: Any) -> CubicModel:
+        small = point.x.size <= _MOST_UNKNOWNS_TO_FACTORISE
+        solver = Exact if small and isinstance(hessian, MatrixHessian) else Lanczos
+        return solver.at(point, hessian, **options)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from .._rows.interface import Rows
@@ -16,6 +14,8 @@ _WILD = 100
 _TOO_WILD = 1e12
 # Unscaled, such a column's curvature leaves no digits for a column of ordinary size.
 _LARGEST_UNSCALED = 1e10
+# Mean squares within this factor of 1 leave room in float32 for weights and steps.
+_FLOAT32_RANGE = 1e16
 
 
 class Columns:
@@ -32,6 +32,7 @@ class Columns:
         self.fit_intercept = fit_intercept
         self._sample_size = plan.whitening_rows
         self._rng = rng
+        self._correlations: np.ndarray | None = None
         mean, variance = rows.moments()
         #: The columns whose squares underflow.
         self.faint = (variance < 1e-290) & (np.abs(mean) < 1e-145)
@@ -42,11 +43,15 @@ class Columns:
         self.wild = np.empty(0, int)
         if plan.seeks_wild_values:
             self._discount_wild_values(rows, mean, variance)
-        if precondition and fit_intercept:
-            self.rows, self.centre = (
-                rows.centred(mean, far_columns(mean, variance)),
-                mean,
-            )
+        if precondition and fit_intercept and plan.keeps_zeros:
+            # Only a column that is mostly filled in has a mean above its spread.
+            filled = mean * mean > variance
+            self.centre = mean * filled
+            self.rows = rows.centred(self.centre, filled)
+            variance += (mean - self.centre) ** 2
+        elif precondition and fit_intercept:
+            self.rows = rows.centred(mean, far_columns(mean, variance))
+            self.centre = mean
         else:
             self.rows, self.centre = rows, np.zeros_like(mean)
             variance += mean * mean
@@ -86,13 +91,23 @@ class Columns:
         totals[self.mean_squares == 0] = np.inf
         return totals**-0.5
 
-    @cached_property
     def correlations(self) -> np.ndarray:
-        """The standardised columns' second moments, from a sample of the rows."""
-        scale = self.scale()
-        scale[self.wild] = 0
-        moments = self.rows.second_moments(self._sample_size, scale, self._rng)
-        # The sample can miss a rare column, but its true diagonal is known.
-        missed = (moments.diagonal() < 0.5).nonzero()[0]
-        moments[missed, missed] = 1.0
-        return moments
+        """Return the standardised columns' second moments, from a sample of rows."""
+        if self._correlations is None:
+            scale = self.scale()
+            scale[self.wild] = 0
+            moments = self.rows.second_moments(self._sample_size, False, self._rng)
+            moments *= scale
+            moments *= scale[:, None]
+            # The sample can miss a rare column, but its true diagonal is known.
+            diagonal = moments.ravel()[:: len(scale) + 1]
+            diagonal[diagonal < 0.5] = 1.0
+            self._correlations = moments
+        return self._correlations
+
+    def fit_float32(self) -> bool:
+        """Say whether the columns' sizes are far from float32's limits."""
+        squares = self.mean_squares
+        least = squares.min(initial=1.0, where=squares > 0)
+        is_in_range = least > 1 / _FLOAT32_RANGE and squares.max() < _FLOAT32_RANGE
+        return is_in_range and not len(self.wild)

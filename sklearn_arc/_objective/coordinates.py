@@ -18,8 +18,8 @@ class Coordinates:
     """Scaled columns, with W = I. Arrays have a row a column and a column a margin."""
 
     is_whitened = False
-    #: Whether a Hessian may be summed in float32.
-    allows_float32 = False
+    #: Whether they leave float32's rounding too small to matter.
+    allows_float32 = True
 
     def __init__(self, scale: np.ndarray) -> None:
         self.scale = scale
@@ -36,9 +36,24 @@ class Coordinates:
         """Turn a gradient by the coefficients into one by x."""
         return self._column * gradient
 
-    def whiten(self, hessian: np.ndarray) -> np.ndarray:
-        """Turn a Hessian for the scaled columns into one by x."""
-        return hessian
+    def pull_back_hessian(self, hessian: np.ndarray) -> np.ndarray:
+        """Do the same for a Hessian by the flattened coefficients."""
+        scale = np.repeat(self.scale, len(hessian) // len(self.scale))
+        return hessian * scale * scale[:, None]
+
+    def unwhiten_gradient(self, gradient: np.ndarray) -> np.ndarray:
+        """Turn a gradient by x into one by W x."""
+        return gradient
+
+    def whiten_step(self, step: np.ndarray) -> np.ndarray:
+        """Turn a change of W x into one of x."""
+        return step
+
+    def shifted(self, block: np.ndarray, shift: float) -> np.ndarray:
+        """Return a copy of a Hessian by W x, with that of shift · ‖x‖²/2 added."""
+        block = block.copy()
+        block.ravel()[:: len(block) + 1] += shift
+        return block
 
 
 class WhitenedCoordinates(Coordinates):
@@ -46,32 +61,43 @@ class WhitenedCoordinates(Coordinates):
 
     is_whitened = True
 
-    def __init__(self, columns: Columns, ridge: float) -> None:
-        super().__init__(columns.scale(ridge))
-        spreads = self.scale * np.sqrt(columns.mean_squares)
-        self.metric = columns.correlations * spreads * spreads[:, None]
-        diagonal = np.einsum("ii->i", self.metric)  # A view.
+    def __init__(self, columns: Columns, ridge: float, gain: float) -> None:
+        scale = columns.scale(ridge)
+        super().__init__(gain * scale)
+        spreads = scale * np.sqrt(columns.mean_squares)
+        self._metric = columns.correlations() * spreads * spreads[:, None]
+        diagonal = self._metric.ravel()[:: len(scale) + 1]  # A view.
         diagonal += np.maximum(1 - spreads * spreads, 0)
-        self.factor, floored = _factor_with_floor(self.metric, diagonal)
-        self.whitener = lapack.dtrtri(self.factor, lower=True)[0].T
-        self.transform = self._column * self.whitener
-        magnification = np.einsum("ij,ij->j", self.whitener, self.whitener).max()
+        self._factor, floored = _factor_with_floor(self._metric, diagonal)
+        whitener = lapack.dtrtri(self._factor, lower=True)[0].T
+        self.transform = self._column * whitener
+        magnification = np.einsum("ij,ij->j", whitener, whitener).max()
         self.allows_float32 = not floored and magnification < _FLOAT32_MAGNIFICATION
 
     def to_coef(self, x: np.ndarray) -> np.ndarray:
-        return self.transform @ x
+        return self.transform.dot(x)
 
     def from_coef(self, coef: np.ndarray) -> np.ndarray:
-        return self.factor.T @ super().from_coef(coef)
+        return self.whiten_step(super().from_coef(coef))
 
     def pull_back(self, gradient: np.ndarray) -> np.ndarray:
-        return self.transform.T @ gradient
+        return self.transform.T.dot(gradient)
 
-    def whiten(self, hessian: np.ndarray) -> np.ndarray:
+    def pull_back_hessian(self, hessian: np.ndarray) -> np.ndarray:
+        size, transposed = len(hessian), self.transform.T
         for _ in range(2):
-            half = self.whitener.T @ hessian.reshape(len(self.scale), -1)
-            hessian = half.reshape(hessian.shape).T
-        return hessian
+            half = transposed.dot(hessian.reshape(len(transposed), -1))
+            hessian = half.reshape(size, size).T
+        return hessian.T
+
+    def unwhiten_gradient(self, gradient: np.ndarray) -> np.ndarray:
+        return self._factor.dot(gradient)
+
+    def whiten_step(self, step: np.ndarray) -> np.ndarray:
+        return self._factor.T.dot(step)
+
+    def shifted(self, block: np.ndarray, shift: float) -> np.ndarray:
+        return block + shift * self._metric
 
 
 def _factor_with_floor(

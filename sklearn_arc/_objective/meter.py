@@ -10,5 +10,5 @@ class Meter:
         self._n_rows = n_rows
         self.total = 0.0
 
-    def charge(self, n_products: float, n_rows: int) -> None:
+    def charge(self, n_products: float, n_rows: float) -> None:
         self.total += n_products * n_rows / self._n_rows

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
+from .._engine.kink import Kink
+from .._kernels.losses import LogLoss
 from .._rows.interface import Rows
 from .columns import Columns
 from .coordinates import Coordinates, WhitenedCoordinates
 from .curvature_switch import CurvatureSwitch
 from .meter import Meter
-from .plan import Plan
+from .plan import Plan, for_sample
+from .preconditioner import Preconditioner
 from .problem import LossPoint, LossProblem
 from .settings import Settings
+from .span import Span
 
 
 class Objective:
@@ -24,44 +31,94 @@ class Objective:
         self._settings = settings
         self._plan = plan
         self._rng = np.random.default_rng(settings.seed)
+        self._span = None
+        if plan.reduces_to_span and (local := rows.in_memory()) is not None:
+            self._span = Span(local, settings.fit_intercept)
+            rows = self._span.rows
+        if settings.adapts_curvature and not rows.loss.is_convex:
+            rows = rows.with_loss(type(rows.loss)(rows.loss.n_classes, True))
         self.columns = Columns(
             rows, plan, settings.precondition, settings.fit_intercept, self._rng
         )
 
     def problem(self, C: float) -> LossProblem:
-        rows, settings = self.columns.rows, self._settings
+        rows, settings, plan = self.columns.rows, self._settings, self._plan
         if np.inf == C and self.columns.faint.any():
             raise ValueError(
                 f"Column {self.columns.faint.argmax()} of X holds values so small "
                 "that their squares underflow. Rescale that column, or use a finite C."
             )
         penalty = min(1 / rows.loss.penalty_factor / C / self._total_weight, 1e200)
-        penalties = np.full(rows.n_features + 1, penalty)
+        penalties = np.full((rows.n_features + 1, 1), (1 - settings.l1_ratio) * penalty)
         penalties[-1] = 0.0
         meter, coordinates = Meter(rows.n_rows), self._coordinates(penalty)
-        n_columns = self._plan.unknowns / rows.width
-        meter.charge((n_columns + 1) / 2, self._plan.whitening_rows)
+        meter.charge((plan.unknowns / rows.width + 1) / 2, plan.whitening_rows)
+        if self._span is not None:
+            meter.charge((rows.n_rows + 1) / 2 / rows.width, rows.n_rows)
+        allows_float32 = settings.allows_float32 and rows.n_rows >= plan.float32_rows
         return LossProblem(
             rows=self._measured_rows(coordinates, meter),
             coordinates=coordinates,
             penalties=penalties,
+            kink=self._kink(coordinates, settings.l1_ratio * penalty),
             settings=settings,
-            plan=self._plan,
+            plan=plan,
             switch=CurvatureSwitch(settings.adapts_curvature),
             rng=self._rng,
             meter=meter,
+            preconditioner=self._preconditioner(coordinates, penalties, meter),
+            allows_float32=allows_float32
+            and coordinates.allows_float32
+            and self.columns.fit_float32(),
         )
 
+    def for_start(self, problem: LossProblem, rows: Rows) -> LossProblem:
+        """Return logistic regression on these rows, at the same C, with one meter."""
+        factor, kink, plan = rows.loss.penalty_factor, problem.kink, self._plan
+        penalties = factor * problem.penalties
+        if rows.n_rows < problem.rows.n_rows:
+            plan = for_sample(plan, rows, self._settings)
+        return replace(
+            problem,
+            rows=rows.with_loss(LogLoss(rows.loss.n_classes)),
+            penalties=penalties,
+            kink=kink and Kink(factor * kink.up, factor * kink.down),
+            plan=plan,
+            switch=CurvatureSwitch(False),
+            preconditioner=self._preconditioner(
+                problem.coordinates, penalties, problem.meter
+            ),
+        )
+
+    def _kink(self, coordinates: Coordinates, strength: float) -> Kink | None:
+        if not self._settings.has_kink:
+            return None
+        width = self._plan.width
+        # A column that says nothing needs a kink too, to stay out of working sets.
+        up = np.repeat(np.maximum(strength * coordinates.scale, 1e-300), width)
+        down = np.full(len(up), np.inf) if self._settings.positive else up
+        up[-width:] = down[-width:] = 0
+        return Kink(up, down)
+
+    def _preconditioner(
+        self, coordinates: Coordinates, penalties: np.ndarray, meter: Meter
+    ) -> Preconditioner | None:
+        if self._plan.forms_hessian or not self._settings.precondition:
+            return None
+        return Preconditioner(coordinates, penalties[:, 0], self._plan, meter)
+
     def _coordinates(self, penalty: float) -> Coordinates:
-        columns = self.columns
+        columns, loss = self.columns, self.columns.rows.loss
         if not self._settings.precondition:
             ones = np.ones(columns.rows.n_features)
             return Coordinates(np.append(ones, float(columns.fit_intercept)))
         # The metric is the Hessian at zero, over a row's curvature there.
-        ridge = penalty * round(1 / columns.rows.loss.curvature_at_zero)
+        ridge = penalty * round(1 / loss.curvature_at_zero)
+        # Each class has a K-th of the rows, and so of the curvature and the gradient.
+        gain = math.sqrt(loss.n_classes / 2)
         if self._plan.whitening_rows:
-            return WhitenedCoordinates(columns, ridge)
-        return Coordinates(columns.scale(ridge))
+            return WhitenedCoordinates(columns, ridge, gain)
+        return Coordinates(gain * columns.scale(ridge))
 
     def _measured_rows(self, coordinates: Coordinates, meter: Meter) -> Rows:
         """Return the rows with the norms that sampling needs, in these coordinates."""
@@ -72,28 +129,45 @@ class Objective:
         # The start's sample must not miss the rows with wild values.
         if not is_needed and len(self.columns.wild) == 0:
             return rows
-        weights = coordinates.scale**2
-        directions = np.empty((len(weights), 0))
+        weights, directions = coordinates.scale**2, None
         if isinstance(coordinates, WhitenedCoordinates):
             if strategy.needs_bound:
-                directions, weights = coordinates.transform, 0 * weights
+                directions = np.ascontiguousarray(coordinates.transform)
+                weights = 0 * weights
             else:  # A sketch catches rows that stand out only after whitening.
                 sketch = self._rng.standard_normal((len(weights), 1))
                 directions = coordinates.to_coef(sketch)
             meter.charge(
                 (len(weights) + 1) / 2 if strategy.needs_bound else 1, rows.n_rows
             )
-        return rows.with_norms(np.ascontiguousarray(directions), weights)
+        return rows.with_norms(directions, weights)
+
+    def prior(self, problem: LossProblem) -> np.ndarray:
+        """Return the x of the best model that reads no column."""
+        coef = np.zeros(problem.shape)
+        if self._settings.fit_intercept:
+            logs = np.log(np.maximum(problem.rows.class_shares, 1e-12))
+            coef[-1] = logs[1] - logs[0] if len(logs) == 2 else logs - logs.mean()
+        return problem.coordinates.from_coef(coef).ravel()
 
     def point_at(self, problem: LossProblem, coef: np.ndarray) -> LossPoint:
         """Evaluate at coefficients in the user's units."""
-        centred = coef.astype(float)
+        centred = coef.astype(float) if self._span is None else self._span.reduce(coef)
+        if self._settings.positive:
+            np.maximum(centred[:-1], 0, out=centred[:-1])
         centred[-1] += self.columns.centre @ centred[:-1]
-        return problem.evaluate(problem.coordinates.from_coef(centred).ravel())
+        x = problem.coordinates.from_coef(self._balanced(centred))
+        return problem.evaluate(x.ravel())
+
+    def _balanced(self, coef: np.ndarray) -> np.ndarray:
+        """Remove what the classes share, wherever that cannot raise F."""
+        if (width := coef.shape[1]) > 1:
+            part = coef[-1:] if self._settings.has_kink else coef
+            part -= part.dot(np.full((width, 1), 1 / width))
+        return coef
 
     def to_user_units(self, point: LossPoint) -> np.ndarray:
         coef = point.evaluation.coef.copy()
-        coef[-1] -= self.columns.centre @ coef[:-1]
-        if coef.shape[1] > 1:  # F is blind to what the intercepts share.
-            coef[-1] -= coef[-1].mean()
-        return coef
+        coef[-1] -= self.columns.centre.dot(coef[:-1])
+        coef = self._balanced(coef)
+        return coef if self._span is None else self._span.expand(coef)

@@ -5,12 +5,16 @@ Costs are in the time that a pass takes to read one dense entry.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from .._engine.stopping import RelativeStopping, Stopping
 from .._engine.strategies import Full, Strategy
 from .._engine.subproblem import SOLVERS, CubicModel, Exact, Lanczos
 from .._engine.subproblem.cholesky import Cholesky
+from .._engine.subproblem.conjugate import ConjugateGradients
+from .._engine.subproblem.descent import CoordinateDescent
+from .._rows.costs import MULTIPLY_ADD, RowCosts, factoring_cost
 from .._rows.interface import Rows
 from .settings import Settings
 
@@ -18,29 +22,45 @@ from .settings import Settings
 _LEAST_SAMPLED_ROWS = 100
 # More rows than this add little, and a sample may have to travel to one machine.
 _MOST_SAMPLED_ROWS = 100_000
-# What Python adds to an iteration, and what drawing and fetching adds to a row.
+# What Python adds to an iteration and to a product, and what drawing adds to a row.
 _ITERATION_COST = 300_000
+_PRODUCT_COST = 100_000
 _SAMPLED_ROW_COST = 100
+# What the vectors around a product cost, for each unknown.
+_UNKNOWN_COST = 20
+# A step takes about this many products, and a fit on the columns this many passes.
+_PRODUCTS_A_STEP = 6
+_PASSES_A_FIT = 100
+# Descent on the columns costs as much as this many products.
+_SWEEPS_A_STEP = 15
 # A covariance or a class's block is fair from this many rows a column, and in all.
 _ROWS_A_COLUMN = 4
 _LEAST_COVARIANCE_ROWS = 1000
-_LEAST_CLASS_BLOCK_ROWS = 2000
-# Class blocks past this size would take over 240 MB.
-_MOST_CLASS_BLOCK_ENTRIES = 30_000_000
-# Up to here factorising the Hessian beats products: with two classes, and with more.
-_MOST_FACTORISED = 64, 150
-# Below this many multiplications, float32 saves no time worth having.
-_LEAST_FLOAT32_WORK = 1e7
+_LEAST_BLOCK_ROWS = 1000
+# Blocks, or a Gram matrix of the rows, past this size would take over 240 MB.
+_MOST_MATRIX_ENTRIES = 30_000_000
+# Up to this many columns, whitening costs next to nothing.
+_FEW_COLUMNS = 64
+# Whitening may cost as much as this many passes.
+_WHITENING_PASSES = 3
+# Below this much work, float32 saves no time worth having.
+_LEAST_FLOAT32_WORK = 100_000
+# A gradient in float32 is too rough for a tol under this.
+_LEAST_FLOAT32_TOL = 2e-5
 # With more columns, looking costs much, and a row seldom stands out in enough of them.
 _MOST_OUTLIER_FEATURES = 400
-# Where passes are most of the cost, a step must gain this share of F to be searched.
+# A step must gain this share of F to be searched.
 _LEAST_SEARCHED_SHARE = 3e-3
 # On fewer rows, one more iteration costs too little to be worth saving.
 _LEAST_HURRIED_ROWS = 5000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Plan:
+    #: Whether the fit runs on a basis of the rows' span, which the rest then describes.
+    reduces_to_span: bool
+    costs: RowCosts
+    width: int
     unknowns: int
     #: The rows from which the columns' covariance is estimated; 0 for no whitening.
     whitening_rows: int
@@ -53,106 +73,171 @@ class Plan:
     strategy: type[Strategy]
     sample_bounds: tuple[float, float] | None
     solver: type[CubicModel]
-    #: Whether products are taken with the formed Hessian.
+    #: Whether the solver forms the Hessian, and takes no products.
     forms_hessian: bool
-    #: The rows behind each class's block of the preconditioner; 0 for no blocks.
-    class_block_rows: int
-    #: Matrices over more rows than this are summed in float32.
+    #: Whether the solver reads sparse columns, which centring must then not fill in.
+    keeps_zeros: bool
+    #: The rows behind each margin's block of the preconditioner; 0 for no blocks.
+    block_rows: int
+    #: Hessians of at least this many rows are computed in float32.
     float32_rows: float
+    float32_gradients: bool
     least_searched_share: float
     stopping: Stopping
 
+    def product_cost(self, n_rows: int) -> float:
+        return _product_cost(self.costs, self.width, n_rows)
+
+    def blocks_cost(self, n_rows: int) -> float:
+        """What it costs to form and factor the preconditioner's blocks."""
+        if not self.block_rows:
+            return math.inf
+        forming = min(n_rows, self.block_rows) * self.costs.gram
+        each = forming + factoring_cost(self.costs.n_features + 1) + _PRODUCT_COST / 2
+        return self.width * each + _PRODUCT_COST
+
 
 def make_plan(rows: Rows, settings: Settings) -> Plan:
-    size, width = rows.n_features + 1, rows.width
-    unknowns = (rows.n_features + settings.fit_intercept) * width
-    whitens = settings.precondition and _can_whiten(rows)
-    solver = _solver(settings.subproblem_solver, width, unknowns)
-    forms = settings.subproblem_solver == "auto" and solver is Lanczos
-    forms = forms and whitens and width == 1
-    strategy, bounds = _sampling(rows, settings, unknowns, solver, forms)
-    has_enough = rows.n_rows >= _LEAST_SAMPLED_ROWS
-    start_rows = _start_rows(rows, unknowns)
-    covariance_rows = max(_LEAST_COVARIANCE_ROWS, _ROWS_A_COLUMN * rows.n_features)
-    has_blocks = width > 1 and width * size * size <= _MOST_CLASS_BLOCK_ENTRIES
-    block_rows = max(_LEAST_CLASS_BLOCK_ROWS, _ROWS_A_COLUMN * size)
+    n_rows, width, costs = rows.n_rows, rows.width, rows.costs
+    if spans := settings.reduces_to_span and not settings.has_kink and _span_pays(rows):
+        costs = RowCosts(n_rows, n_rows, False)
+    size, d = costs.n_features + 1, costs.n_features
+    unknowns = (d + settings.fit_intercept) * width
+    covariance_rows = min(n_rows, max(_LEAST_COVARIANCE_ROWS, _ROWS_A_COLUMN * d))
+    solver = _solver(settings, costs, width, n_rows)
+    forms = issubclass(solver, Exact)
+    if solver is CoordinateDescent:
+        forms = _forming_pays(costs, width, n_rows, _SWEEPS_A_STEP)
+    # Whitening would mix the columns, and so spread each one's kink over all.
+    whitens = (
+        settings.precondition
+        and not settings.has_kink
+        and _whitening_pays(costs, width, n_rows, covariance_rows, solver)
+    )
+    strategy, bounds = _sampling(n_rows, costs, width, settings, unknowns, forms)
+    tames = n_rows >= _LEAST_SAMPLED_ROWS and not rows.loss.is_convex
+    has_blocks = width * size * size <= _MOST_MATRIX_ENTRIES
+    row_cost = costs.gram * width * width / 2 if forms else costs.product(width)
     return Plan(
+        reduces_to_span=spans,
+        costs=costs,
+        width=width,
         unknowns=unknowns,
-        whitening_rows=min(rows.n_rows, covariance_rows) if whitens else 0,
-        seeks_wild_values=whitens and has_enough and not rows.loss.is_convex,
-        seeks_outliers=rows.n_features <= _MOST_OUTLIER_FEATURES,
-        start_rows=start_rows,
-        tamed_rows=max(4000, 10 * rows.n_features)
-        if has_enough and not rows.loss.is_convex
-        else None,
+        whitening_rows=covariance_rows * whitens,
+        seeks_wild_values=tames
+        and not spans
+        and d <= min(n_rows, _MOST_OUTLIER_FEATURES)
+        and settings.precondition,
+        seeks_outliers=d <= _MOST_OUTLIER_FEATURES,
+        start_rows=_start_rows(n_rows, costs, width, unknowns),
+        tamed_rows=max(4000, 10 * d) if tames else None,
         strategy=strategy,
         sample_bounds=bounds,
         solver=solver,
         forms_hessian=forms,
-        class_block_rows=block_rows if whitens and has_blocks else 0,
-        float32_rows=_LEAST_FLOAT32_WORK / size**2,
-        least_searched_share=0.0 if start_rows is None else _LEAST_SEARCHED_SHARE,
+        keeps_zeros=settings.has_kink and costs.is_sparse and not forms,
+        block_rows=max(_LEAST_BLOCK_ROWS, _ROWS_A_COLUMN * size) * has_blocks,
+        float32_rows=_LEAST_FLOAT32_WORK / row_cost,
+        float32_gradients=width > 1
+        and rows.is_float32
+        and settings.tol >= _LEAST_FLOAT32_TOL
+        and n_rows * costs.product(width) >= _LEAST_FLOAT32_WORK,
+        least_searched_share=_LEAST_SEARCHED_SHARE,
         stopping=_stopping(rows, settings),
     )
 
 
 def for_sample(plan: Plan, rows: Rows, settings: Settings) -> Plan:
     """Return the plan for a first fit on some of the rows."""
-    chosen = plan.unknowns, plan.solver, plan.forms_hessian
-    strategy, bounds = _sampling(rows, settings, *chosen)
+    shape = rows.n_rows, plan.costs, plan.width
+    strategy, bounds = _sampling(*shape, settings, plan.unknowns, plan.forms_hessian)
     return replace(plan, strategy=strategy, sample_bounds=bounds)
 
 
+def _product_cost(costs: RowCosts, width: int, n_rows: float) -> float:
+    vectors = _UNKNOWN_COST * costs.n_features * width
+    return n_rows * costs.product(width) + vectors + _PRODUCT_COST
+
+
+def _span_pays(rows: Rows) -> bool:
+    n, d, costs = rows.n_rows, rows.n_features, rows.costs
+    if d <= max(n, _FEW_COLUMNS) or n * n > _MOST_MATRIX_ENTRIES:
+        return False
+    if costs.is_sparse and n * d > _MOST_MATRIX_ENTRIES / 8:  # They are made dense.
+        return False
+    reduced = RowCosts(n, n, False)
+    saved = _product_cost(costs, rows.width, n) - _product_cost(reduced, rows.width, n)
+    return MULTIPLY_ADD * n * n * d / 2 + factoring_cost(n) < _PASSES_A_FIT * saved
+
+
+def _whitening_pays(
+    costs: RowCosts, width: int, n_rows: int, sampled: int, solver: type
+) -> bool:
+    d = costs.n_features
+    if d <= _FEW_COLUMNS or (solver is Cholesky and d <= n_rows):
+        return True
+    cost = sampled * costs.gram + 3 * factoring_cost(d)
+    # The solvers that a user may name gain more from it.
+    passes = _WHITENING_PASSES * (1 if solver is ConjugateGradients else 20)
+    return d <= n_rows and cost <= passes * _product_cost(costs, width, n_rows)
+
+
+def _solver(
+    settings: Settings, costs: RowCosts, width: int, n_rows: int
+) -> type[CubicModel]:
+    if settings.subproblem_solver != "auto":
+        return SOLVERS[settings.subproblem_solver]
+    if settings.has_kink:
+        return CoordinateDescent
+    if _forming_pays(costs, width, n_rows, _PRODUCTS_A_STEP):
+        return Cholesky
+    # Only a basis can hold the direction of negative curvature.
+    return ConjugateGradients if settings.hessian_tol is None else Lanczos
+
+
+def _forming_pays(costs: RowCosts, width: int, n_rows: int, n_products: int) -> bool:
+    size = (costs.n_features + 1) * width
+    sampled = min(n_rows, max(20 * size, 1000))
+    forming = sampled * (costs.gram + 10) * max(1, width * (width - 1) // 2)
+    products = n_products * _product_cost(costs, width, sampled)
+    return forming + 3 * factoring_cost(size) <= products
+
+
 def _sampling(
-    rows: Rows, settings: Settings, unknowns: int, solver: type, forms: bool
+    n_rows: int,
+    costs: RowCosts,
+    width: int,
+    settings: Settings,
+    unknowns: int,
+    forms: bool,
 ) -> tuple[type[Strategy], tuple[float, float] | None]:
     bounds = settings.sample_bounds
     if isinstance(bounds, str):
-        bounds = _sample_bounds(rows, unknowns, forms or issubclass(solver, Exact))
-    has_enough = rows.n_rows >= _LEAST_SAMPLED_ROWS
+        bounds = _sample_bounds(n_rows, costs, width, unknowns, forms)
+    has_enough = n_rows >= _LEAST_SAMPLED_ROWS
     return settings.strategy.within(bounds) if has_enough else Full, bounds
 
 
-def _pass_cost(rows: Rows) -> float:
-    is_dense = rows.n_stored == rows.n_rows * rows.n_features
-    return rows.n_stored * (1 if is_dense else 3) + 10 * rows.n_rows
-
-
-def _can_whiten(rows: Rows) -> bool:
-    """Say whether a covariance of the columns is worth estimating and factoring."""
-    d = rows.n_features
-    if d <= 64 or d <= min(rows.n_rows, 200):
-        return True
-    # A very sparse pass is so cheap that merely handling d × d arrays outweighs it.
-    is_very_sparse = rows.n_stored < rows.n_rows * d / 10
-    cost = d * d * (30 if is_very_sparse else d / 1000)
-    return d <= min(rows.n_rows, 4000) and cost <= _pass_cost(rows) * rows.width
-
-
-def _solver(name: str, width: int, n_unknowns: int) -> type[CubicModel]:
-    if name != "auto":
-        return SOLVERS[name]
-    return Cholesky if n_unknowns <= _MOST_FACTORISED[width > 1] else Lanczos
-
-
-def _sample_bounds(rows: Rows, n_unknowns: int, is_formed: bool) -> tuple[float, float]:
+def _sample_bounds(
+    n_rows: int, costs: RowCosts, width: int, n_unknowns: int, forms: bool
+) -> tuple[float, float]:
     """Start near 10 rows an unknown, and stop before a Hessian outweighs a pass."""
-    if is_formed:
-        row_cost = rows.gram_cost * rows.width * (rows.width + 1) / 2
-        budget = 0.3 * (_pass_cost(rows) * rows.width + _ITERATION_COST)
-        affordable = budget / (row_cost + _SAMPLED_ROW_COST * rows.width)
+    if forms:
+        row_cost = costs.gram * max(1, width * (width - 1) // 2)
+        budget = 0.3 * (n_rows * costs.product(width) + _ITERATION_COST)
+        affordable = budget / (row_cost + _SAMPLED_ROW_COST * width)
     else:
-        affordable = 0.15 * rows.n_rows  # A step takes several products.
+        affordable = 0.15 * n_rows  # A step takes several products.
     affordable = min(affordable, _MOST_SAMPLED_ROWS)
     fewest = max(10 * n_unknowns, affordable / 4, 500)
     most = max(affordable, 2 * fewest)
-    return min(1.0, fewest / rows.n_rows), min(1.0, most / rows.n_rows)
+    return min(1.0, fewest / n_rows), min(1.0, most / n_rows)
 
 
-def _start_rows(rows: Rows, n_unknowns: int) -> int | None:
+def _start_rows(n_rows: int, costs: RowCosts, width: int, unknowns: int) -> int | None:
     """Return the number of rows on which to fit a start, if that would save time."""
-    size = max(100 * n_unknowns, min(rows.n_rows // 32, _MOST_SAMPLED_ROWS))
-    pays = 8 * size <= rows.n_rows and _pass_cost(rows) > _ITERATION_COST
+    size = max(100 * unknowns, min(n_rows // 32, _MOST_SAMPLED_ROWS))
+    pays = 8 * size <= n_rows and n_rows * costs.product(width) > _ITERATION_COST
     return size if pays else None
 
 
@@ -163,8 +248,9 @@ def _stopping(rows: Rows, settings: Settings) -> Stopping:
     # Two classes converge fast enough for one small gain to be the last that matters.
     step = 10 if rows.width == 1 and rows.n_rows >= _LEAST_HURRIED_ROWS else 1
     tail = 10 if rows.width == 1 else 100
+    # Unless the coordinates make up for it, the gradient shrinks with more classes.
     return RelativeStopping(
-        tol,
+        tol if settings.precondition else tol * 2 / rows.loss.n_classes,
         max_iter,
         step * tol,
         hessian_tol,

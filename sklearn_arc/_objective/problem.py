@@ -7,38 +7,51 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._engine.kink import Kink
 from .._engine.problem import Hessian, HessianRequest, Problem
-from .._rows.interface import Evaluation, Rows
+from .._rows.interface import Evaluation, Form, Rows
 from .coordinates import Coordinates
 from .curvature_switch import CurvatureSwitch
-from .hessians import FormedHessian, SampledHessian
+from .hessians import SampledHessian
 from .meter import Meter
 from .plan import Plan
-from .search import best_length, lengths_to_try
+from .preconditioner import Preconditioner
+from .search import Line, best_length, is_worth_searching
 from .settings import Settings
+
+# Under this, probabilities that float32 cannot hold begin to matter.
+_LEAST_FLOAT32_LOSS = 1e-7
 
 
 class LossPoint(NamedTuple):
     x: np.ndarray
     value: float
+    #: Where F has a kink, its least subgradient.
     gradient: np.ndarray
     evaluation: Evaluation
+    #: The gradient of F's smooth part, and the rest of F.
+    slopes: np.ndarray
+    kink: Kink | None
 
 
-@dataclass(frozen=True)
+@dataclass
 class LossProblem(Problem[LossPoint]):
-    """F = loss + ½ Σ penalties · coef². Its cost is the paper's EGE."""
+    """F = loss + ½ Σ penalties · coef² + kink. Its cost is the paper's EGE."""
 
     rows: Rows
     coordinates: Coordinates
-    #: One for each column, the intercept's last.
+    #: A column, with a row for each column of X and the intercept's last.
     penalties: np.ndarray
+    kink: Kink | None
     settings: Settings
     plan: Plan
     # The state of a run.
     switch: CurvatureSwitch
     rng: np.random.Generator
     meter: Meter
+    preconditioner: Preconditioner | None
+    #: Whether the columns and the coordinates allow float32.
+    allows_float32: bool
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -49,38 +62,44 @@ class LossProblem(Problem[LossPoint]):
         return self.meter.total
 
     def evaluate(self, x: np.ndarray) -> LossPoint:
-        self.meter.charge(1, self.rows.n_rows)
         self.switch.record_trial()
-        coef = self.coordinates.to_coef(x.reshape(self.shape))
-        return self._point(x, self.rows.evaluate(coef))
+        return self._evaluate(x)
 
-    def _point(self, x: np.ndarray, evaluation: Evaluation) -> LossPoint:
-        pull = self.penalties[:, None] * evaluation.coef
-        value = evaluation.loss + 0.5 * float(np.vdot(pull, evaluation.coef))
+    def _evaluate(self, x: np.ndarray) -> LossPoint:
+        coef = self.coordinates.to_coef(x.reshape(-1, self.plan.width))
+        single = self.allows_float32 and self.plan.float32_gradients
+        evaluation = self.rows.evaluate(coef, single)
+        self.meter.charge(1, self.rows.n_rows)
+        if single and not evaluation.loss > _LEAST_FLOAT32_LOSS:
+            evaluation = self.rows.evaluate(coef)
+            self.meter.charge(1, self.rows.n_rows)
+        pull = self.penalties * coef
+        value = evaluation.loss + 0.5 * float(pull.ravel().dot(coef.ravel()))
         pull += evaluation.gradient
-        return LossPoint(x, value, self.coordinates.pull_back(pull).ravel(), evaluation)
+        gradient = slopes = self.coordinates.pull_back(pull).ravel()
+        if (kink := self.kink) is not None:
+            value, gradient = value + kink.value(x), kink.least_subgradient(x, slopes)
+        return LossPoint(x, value, gradient, evaluation, slopes, kink)
 
     def hessian_bound(self, point: LossPoint) -> float:
         return self.rows.hessian_bound(point.evaluation, self.settings.by_importance)
 
     def hessian(self, point: LossPoint, request: HessianRequest) -> Hessian:
-        size = request.sample_size or self.rows.n_rows
+        plan, size = self.plan, request.sample_size or self.rows.n_rows
+        single = self.allows_float32 and size >= plan.float32_rows
+        single = single and point.evaluation.loss > _LEAST_FLOAT32_LOSS
+        convex = self.switch.convex or self.kink is not None  # As descent needs.
         sample = self.rows.curvature(
             point.evaluation,
             size,
             self.settings.by_importance,
             self.rng,
-            self.switch.convex,
+            Form(convex, single, not plan.forms_hessian and self.kink is None),
         )
-        # One margin's diagonal over all rows costs more passes than it saves.
-        steers = self.settings.precondition and (
-            self.coordinates.is_whitened
-            or self.rows.width > 1
-            or size < self.rows.n_rows
+        parts = self.coordinates, self.penalties, self.meter, plan.width, plan.unknowns
+        return SampledHessian(
+            sample, size, *parts, plan.forms_hessian, self.preconditioner
         )
-        form = FormedHessian if self.plan.forms_hessian else SampledHessian
-        parts = self.coordinates, self.penalties, self.plan, self.meter
-        return form(sample, size, *parts, self.rows.width, steers)
 
     def search(self, origin: LossPoint, trial: LossPoint) -> LossPoint:
         found = self._search_line(origin, trial) if self.settings.line_search else trial
@@ -88,28 +107,22 @@ class LossProblem(Problem[LossPoint]):
         return found
 
     def _search_line(self, origin: LossPoint, trial: LossPoint) -> LossPoint:
-        """Search on the margins already computed, which costs no product with X."""
-        step = trial.x - origin.x
-        lengths = lengths_to_try(origin.gradient @ step, trial.gradient @ step)
-        decrease = origin.value - trial.value
-        if lengths is None or decrease < self.plan.least_searched_share * trial.value:
-            return trial
-        ends = origin.evaluation, trial.evaluation
-        values = self.rows.line_losses(*ends, lengths) + self._line_penalties(
-            origin.evaluation.coef, trial.evaluation.coef, lengths
+        """Try the one length that the slopes at the step's ends point to."""
+        step, change = trial.x - origin.x, trial.value - origin.value
+        kink = self.kink  # It is taken to be straight along the step.
+        rise = 0.0 if kink is None else kink.value(trial.x) - kink.value(origin.x)
+        slopes = (
+            float(origin.slopes.dot(step)) + rise,
+            float(trial.slopes.dot(step)) + rise,
         )
-        length = best_length(origin.value, trial.value, lengths, values)
-        if length == 1:
+        is_large = -change > self.plan.least_searched_share * trial.value
+        if not (is_large and is_worth_searching(*slopes)):
             return trial
-        evaluation = self.rows.evaluate_along(*ends, length)
-        found = self._point(origin.x + length * step, evaluation)
+        moved = trial.evaluation.coef - origin.evaluation.coef
+        bend = float(np.vdot(self.penalties * moved, moved))
+        length = best_length(Line(*slopes, change, bend), self.rows.loss.longest_search)
+        if abs(length - 1) < 0.1:
+            return trial
+        x = origin.x + length * step
+        found = self._evaluate(x if kink is None else kink.confine(x, trial.x))
         return found if found.value < trial.value else trial
-
-    def _line_penalties(
-        self, origin: np.ndarray, trial: np.ndarray, lengths: np.ndarray
-    ) -> np.ndarray:
-        change = trial - origin
-        pull = self.penalties[:, None] * origin
-        bend = np.vdot(self.penalties[:, None] * change, change)
-        slope = np.vdot(pull, change)
-        return 0.5 * np.vdot(pull, origin) + lengths * (slope + 0.5 * bend * lengths)

@@ -27,4 +27,12 @@ class Settings:
     constants: Constants
     start: str
     adapts_curvature: bool
+    reduces_to_span: bool
+    allows_float32: bool
     seed: int
+    positive: bool
+    l1_ratio: float = 0.0
+
+    @property
+    def has_kink(self) -> bool:
+        return self.positive or self.l1_ratio > 0

@@ -36,7 +36,7 @@ def starting_rows(
         return None
     sample = tamed = rows.subsample(size or plan.tamed_rows or 0, rng)
     if weights.any():
-        distances = sample.matrix.row_norms(np.empty((len(weights), 0)), weights)
+        distances = sample.matrix.row_norms(None, weights)
         ordered = np.sort(distances)
         limit = _DRAWN_IN_TO * ordered[len(ordered) // 2]
         if limit > 0 and ordered[-1] > _OUTLIER * ordered[9 * len(ordered) // 10]:

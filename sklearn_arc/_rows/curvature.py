@@ -2,84 +2,117 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from itertools import combinations_with_replacement
-from typing import Any
+from functools import cache
 
 import numpy as np
 
-from .._kernels.losses import hessian_entries
-from .interface import Curvature
+from .._kernels import loader
+from .._kernels.losses import Loss
+from .._kernels.threads import split
+from .excerpt import Excerpt
+from .interface import Curvature, Form
 from .matrix import Matrix
 from .sampling import draw_in_proportion
 
-# A copy of a larger share of the rows would cost more memory than it saves time.
-_LARGEST_COPIED_SHARE = 0.2
-_ALWAYS_COPIED_ENTRIES = 1 << 22
+# A larger copy of the sampled rows would cost more memory than it saves time.
+_MOST_COPIED_BYTES = 32 << 20
+_MOST_COPIED_SHARE = 0.15
+_PAIR_ENTRIES = 1 << 20
 
 
 class LocalCurvature(Curvature):
-    """Some rows of a matrix, with the weighted q and the p of their Hessians."""
+    """Some rows of a matrix, each with its label and its weight in the sample."""
 
     def __init__(
         self,
         matrix: Matrix,
         rows: np.ndarray,
-        diagonal: np.ndarray,
-        probabilities: np.ndarray,
+        labels: np.ndarray,
+        weights: np.ndarray,
+        loss: Loss,
+        coef: np.ndarray,
+        form: Form,
         rng: np.random.Generator,
     ) -> None:
-        self._matrix = matrix
-        self._rows = rows
-        self._diagonal = diagonal
-        self._probabilities = probabilities
-        self._rng = rng
-        self._width = diagonal.shape[1]
+        self._matrix, self._rows, self._rng = matrix, rows, rng
+        self._width = width = coef.shape[1]
+        copied = len(rows) * matrix.n_features * (4 if form.single else 8)
+        share = copied / (matrix.n_stored * matrix.X.dtype.itemsize + 1)
+        is_small = copied <= _MOST_COPIED_BYTES or share <= _MOST_COPIED_SHARE
+        options = form.convex, form.single, form.is_multiplied and is_small
+        coef = matrix.fold(coef)
 
-    @cached_property
-    def _contiguous(self) -> tuple[Matrix, np.ndarray, np.ndarray]:
-        """A matrix to pass over whole, with q and p for each of its rows."""
-        matrix, terms = self._matrix, (self._diagonal, self._probabilities)
-        share = len(self._rows) / matrix.n_rows
-        if share == 1:
-            return matrix, *terms
-        is_small = share * matrix.n_stored <= _ALWAYS_COPIED_ENTRIES
-        if share <= _LARGEST_COPIED_SHARE or is_small:
-            return matrix.take(self._rows), *terms
-        padded = np.zeros((2, matrix.n_rows, self._width))
-        padded[:, self._rows] = terms
-        return matrix, padded[0], padded[1]
+        def sample_of(block: tuple[int, int]) -> object:
+            part = slice(*block)
+            own = rows[part], labels[part], weights[part]
+            return loader.active.Sample(matrix.kernels, *own, loss, coef, *options)
+
+        work = len(rows) * matrix.costs.product(width)
+        self._parts = matrix.threads.map(sample_of, split(len(rows), work, coef.size))
 
     def product(self, vector: np.ndarray) -> np.ndarray:
-        matrix, diagonal, probabilities = self._contiguous
-        return matrix.hessian_product(vector, diagonal, probabilities)
+        matrix = self._matrix
+        folded = matrix.fold(vector)
+        sums = matrix.threads.sum(lambda part: part.product(folded), self._parts)
+        return matrix.unfold(sums)
 
-    def matrix(self, scale: np.ndarray, dtype: Any) -> np.ndarray:
-        width = self._width
+    def moments(self) -> np.ndarray:
+        sums = self._matrix.threads.sum(lambda part: part.moments(), self._parts)
+        return self._matrix.unfold_moments(sums)
+
+    def _terms(self, which: int, margins: slice = slice(None)) -> np.ndarray:
+        if len(self._parts) == 1:
+            return self._parts[0].terms[which, margins]
+        return np.hstack([part.terms[which, margins] for part in self._parts])
+
+    def matrix(self) -> np.ndarray:
+        width, size = self._width, self._matrix.n_features + 1
         if width == 1:
-            return self._matrix.gram(self._rows, self._diagonal[:, 0], scale, dtype)
-        hessian = np.empty((len(scale), width, len(scale), width))
-        for j, k in combinations_with_replacement(range(width), 2):
-            entries = hessian_entries(self._diagonal, self._probabilities, j, k)
-            block = self._matrix.gram(self._rows, entries, scale, dtype)
-            hessian[:, j, :, k] = hessian[:, k, :, j] = block
-        return hessian.reshape(len(scale) * width, -1)
+            return self._matrix.grams(self._rows, self._terms(0))[0]
+        first, second, places = _class_pairs(width)
+        q, p = self._terms(0), self._terms(1)
+        # A row's entries off the diagonal are −(p_j r_k + r_j p_k).
+        r = q - 0.5 * q.sum(axis=0) * p
+        step = max(1, _PAIR_ENTRIES // len(self._rows))
+        grams = np.zeros((len(first) + 1, size, size))
+        for start in range(0, len(first), step):
+            j, k = first[start : start + step], second[start : start + step]
+            entries = p[j] * r[k] + r[j] * p[k]
+            grams[start : start + len(j)] = self._matrix.grams(self._rows, entries)
+        blocks = -grams[places]
+        # A change that all margins share has no effect, which gives the diagonal.
+        own = np.arange(width)
+        blocks[own, own] = -blocks.sum(axis=1)
+        return blocks.transpose(2, 0, 3, 1).reshape(size * width, -1)
 
-    def class_blocks(self, scale: np.ndarray, dtype: Any, size: int) -> np.ndarray:
-        blocks = np.empty((self._width, len(scale), len(scale)))
-        entries = _own_entries(self._diagonal, self._probabilities)
-        for k, masses in enumerate(np.ascontiguousarray(entries.T)):
-            kept, factors = draw_in_proportion(masses, size, self._rng)
-            weights = masses[kept] * factors
-            blocks[k] = self._matrix.gram(self._rows[kept], weights, scale, dtype)
+    def class_blocks(self, size: int) -> np.ndarray:
+        matrix, rows = self._matrix, self._rows
+        if size >= len(rows):
+            return matrix.grams(rows, self._terms(2))
+        blocks = np.empty((self._width, *[matrix.n_features + 1] * 2))
+        generators = np.random.SeedSequence(self._rng.integers(2**32)).spawn(
+            len(blocks)
+        )
+
+        def fill(k: int) -> None:
+            entries = self._terms(2, slice(k, k + 1))[0]
+            rng = np.random.default_rng(generators[k])
+            kept, factors = draw_in_proportion(entries.astype(float), size, rng)
+            weights = (entries[kept] * factors).astype(entries.dtype)
+            blocks[k] = matrix.grams(rows[kept], weights[None])[0]
+
+        matrix.threads.each(fill, len(blocks), size * matrix.costs.gram)
         return blocks
 
-    def diagonal(self) -> np.ndarray:
-        matrix, diagonal, probabilities = self._contiguous
-        return np.abs(matrix.moments(_own_entries(diagonal, probabilities))[1])
+    def excerpt(self, columns: np.ndarray) -> Excerpt:
+        q, p = (self._terms(which).astype(float, copy=False) for which in range(2))
+        return Excerpt(self._matrix.by_column(self._rows, columns), q, p)
 
 
-def _own_entries(diagonal: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Return the size of each entry on the diagonal of each row's Hessian."""
-    total = np.einsum("ik->i", diagonal)[:, None]
-    return np.abs(diagonal * (1 - 2 * p) + total * p * p)
+@cache
+def _class_pairs(width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the pairs j < k, and a table of their numbers with −1 where j = k."""
+    first, second = np.triu_indices(width, 1)
+    places = np.full((width, width), -1)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return first, second, places

@@ -9,11 +9,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._kernels.losses import Loss
+from .costs import RowCosts
+from .excerpt import Excerpt
 
 InMemory = TypeVar("InMemory")
 
@@ -27,6 +29,17 @@ class Evaluation:
     gradient: np.ndarray
 
 
+class Form(NamedTuple):
+    """How a sampled Hessian is to be computed."""
+
+    #: Whether to take the loss's convex stand-in.
+    convex: bool = False
+    #: Whether float32 will do.
+    single: bool = False
+    #: Whether it will be multiplied by vectors, and not only formed.
+    is_multiplied: bool = True
+
+
 class Curvature(ABC):
     """The Hessian of the loss on a sample of rows, reweighted to be unbiased."""
 
@@ -35,26 +48,28 @@ class Curvature(ABC):
         """Return the Hessian times an array shaped like the coefficients."""
 
     @abstractmethod
-    def matrix(self, scale: np.ndarray, dtype: Any) -> np.ndarray:
-        """Return the Hessian for columns times ``scale``, summed in ``dtype``."""
+    def matrix(self) -> np.ndarray:
+        """Return the Hessian by the flattened coefficients."""
 
     @abstractmethod
-    def class_blocks(self, scale: np.ndarray, dtype: Any, size: int) -> np.ndarray:
+    def class_blocks(self, size: int) -> np.ndarray:
         """Return a semidefinite stand-in for each class's block, from ``size`` rows."""
 
     @abstractmethod
-    def diagonal(self) -> np.ndarray:
-        """Return a non-negative stand-in for the diagonal, shaped like ``coef``."""
+    def moments(self) -> np.ndarray:
+        """Return those blocks' last columns and their diagonals, like ``coef``."""
+
+    @abstractmethod
+    def excerpt(self, columns: np.ndarray) -> Excerpt:
+        """Return a copy of these columns of X, and of the column of ones."""
 
 
 class Rows(ABC, Generic[InMemory]):
     loss: Loss
     n_rows: int
     n_features: int
-    #: The entries of X that a pass reads.
-    n_stored: int
-    #: What a row adds to the work of forming a matrix, in dense entries read once.
-    gram_cost: float
+    costs: RowCosts
+    is_float32: bool
     #: Each class's share of the weight.
     class_shares: np.ndarray
     #: The least positive weight.
@@ -74,8 +89,16 @@ class Rows(ABC, Generic[InMemory]):
         """Centre the rows. ``far`` marks columns whose centre dwarfs their spread."""
 
     @abstractmethod
-    def with_norms(self, directions: np.ndarray, weights: np.ndarray) -> Rows:
+    def with_loss(self, loss: Loss) -> Rows:
+        """Return the same rows under another loss."""
+
+    @abstractmethod
+    def with_norms(self, directions: np.ndarray | None, weights: np.ndarray) -> Rows:
         """Give each row a the squared norm ‖a·directions‖² + a²·weights, not 1."""
+
+    @abstractmethod
+    def in_memory(self) -> InMemory | None:
+        """Return all the rows in memory, unless they are too many to bring there."""
 
     @abstractmethod
     def subsample(self, size: int, rng: np.random.Generator) -> InMemory:
@@ -83,21 +106,13 @@ class Rows(ABC, Generic[InMemory]):
 
     @abstractmethod
     def second_moments(
-        self, size: int, scale: np.ndarray, rng: np.random.Generator
+        self, size: int, single: bool, rng: np.random.Generator
     ) -> np.ndarray:
-        """Return Σ weight · a aᵀ, from ``size`` rows, columns times ``scale``."""
+        """Return Σ weight · a aᵀ, from ``size`` rows; in float32 if ``single``."""
 
     @abstractmethod
-    def evaluate(self, coef: np.ndarray) -> Evaluation:
+    def evaluate(self, coef: np.ndarray, single: bool = False) -> Evaluation:
         """Return the loss and its gradient, from one pass."""
-
-    @abstractmethod
-    def line_losses(self, origin: Any, trial: Any, lengths: np.ndarray) -> np.ndarray:
-        """Return the loss at origin + length · (trial − origin) for each length."""
-
-    @abstractmethod
-    def evaluate_along(self, origin: Any, trial: Any, length: float) -> Evaluation:
-        """Evaluate at one length along that line."""
 
     @abstractmethod
     def hessian_bound(self, at: Any, by_importance: bool) -> float:
@@ -110,6 +125,6 @@ class Rows(ABC, Generic[InMemory]):
         size: int,
         by_importance: bool,
         rng: np.random.Generator,
-        convex: bool = False,
+        form: Form,
     ) -> Curvature:
         """Sample the Hessian, or its convex stand-in. A sample of all rows is exact."""

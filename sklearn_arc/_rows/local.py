@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._kernels import loader
 from .._kernels.losses import Loss
-from .._kernels.threads import split
 from .curvature import LocalCurvature
-from .interface import Evaluation, Rows
+from .interface import Evaluation, Form, Rows
 from .matrix import Matrix
 from .moments import column_moments
 from .sampling import Sample, draw_in_proportion, draw_uniformly, rare_class_boosts
@@ -20,7 +17,6 @@ from .sampling import Sample, draw_in_proportion, draw_uniformly, rare_class_boo
 
 @dataclass
 class LocalEvaluation(Evaluation):
-    margins: np.ndarray
     #: Each row's bound on the norm of its term of the Hessian.
     importance: np.ndarray
 
@@ -43,7 +39,8 @@ class LocalRows(Rows["LocalRows"]):
         self.class_shares = class_shares
         self.norms: np.ndarray | None = None
         self.n_rows, self.n_features = matrix.n_rows, matrix.n_features
-        self.n_stored, self.gram_cost = matrix.n_stored, matrix.gram_cost()
+        self.costs, self.is_float32 = matrix.costs, matrix.X.dtype.itemsize == 4
+        self._whole: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
         self._blocks = matrix.blocks(self.width)
 
     @property
@@ -59,8 +56,23 @@ class LocalRows(Rows["LocalRows"]):
             matrix, self.labels, self.weights, self.class_shares, self.loss
         )
 
-    def with_norms(self, directions: np.ndarray, weights: np.ndarray) -> LocalRows:
-        rows = copy(self)
+    def with_loss(self, loss: Loss) -> LocalRows:
+        rows = self._copy()
+        rows.loss = loss
+        return rows
+
+    def _copy(self) -> LocalRows:
+        rows = object.__new__(LocalRows)  # Several times quicker than copy.copy.
+        rows.__dict__.update(self.__dict__)
+        return rows
+
+    def in_memory(self) -> LocalRows:
+        return self
+
+    def with_norms(
+        self, directions: np.ndarray | None, weights: np.ndarray
+    ) -> LocalRows:
+        rows = self._copy()
         rows.norms = self.matrix.row_norms(directions, weights)
         return rows
 
@@ -96,59 +108,42 @@ class LocalRows(Rows["LocalRows"]):
 
     def boosted(self, factors: np.ndarray) -> LocalRows:
         """Return the same rows with each class's weights times its factor."""
-        rows = copy(self)
-        rows.weights = self.weights * factors[self.labels]
-        rows.class_shares = self.class_shares * factors
+        weights, shares = (
+            self.weights * factors[self.labels],
+            self.class_shares * factors,
+        )
+        rows = LocalRows(self.matrix, self.labels, weights, shares, self.loss)
+        rows.norms = self.norms
         return rows
 
     def second_moments(
-        self, size: int, scale: np.ndarray, rng: np.random.Generator
+        self, size: int, single: bool, rng: np.random.Generator
     ) -> np.ndarray:
-        rows, factors = draw_in_proportion(self.weights, size, rng)
-        return self.matrix.gram(rows, self.weights[rows] * factors, scale, np.float64)
+        rows, weights = self._weighed(draw_in_proportion(self.weights, size, rng))
+        weights = weights.astype(np.float32) if single else weights
+        return self.matrix.grams(rows, weights[None])[0]
 
-    def evaluate(self, coef: np.ndarray) -> LocalEvaluation:
-        margins = np.empty((self.n_rows, self.width))
-        return self._evaluate(coef, self.matrix.fold(coef), margins)
+    def _weighed(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """Return a sample's rows and weights, but for rows that would add nothing."""
+        rows, weights = sample.rows, self.weights[sample.rows] * sample.factors
+        if weights.min() > 0:
+            return rows, weights
+        kept = weights.nonzero()[0] if weights.any() else slice(1)
+        return rows[kept], weights[kept]
 
-    def evaluate_along(
-        self, origin: LocalEvaluation, trial: LocalEvaluation, length: float
-    ) -> LocalEvaluation:
-        margins = trial.margins - origin.margins
-        margins *= length
-        margins += origin.margins
-        coef = origin.coef + length * (trial.coef - origin.coef)
-        return self._evaluate(coef, None, margins)
-
-    def _evaluate(
-        self, coef: np.ndarray, folded: np.ndarray | None, margins: np.ndarray
-    ) -> LocalEvaluation:
-        importance = np.empty(self.n_rows)
-        arguments = folded, margins, self.labels, self.weights, self.norms, importance
+    def evaluate(self, coef: np.ndarray, single: bool = False) -> LocalEvaluation:
+        matrix, importance = self.matrix, np.empty(self.n_rows)
+        rows = self.labels, self.weights, self.norms, importance
+        arguments = self.loss, matrix.fold(coef), *rows, single
         losses: dict[Any, float] = {}
 
         def gradient_of(block: tuple[int, int]) -> np.ndarray:
-            losses[block], gradient = self.matrix.kernels.evaluate(
-                *block, self.loss, *arguments
-            )
+            losses[block], gradient = matrix.kernels.evaluate(*block, *arguments)
             return gradient
 
-        gradient = self.matrix.threads.sum(gradient_of, self._blocks)
-        loss = sum(losses[block] for block in self._blocks)
-        gradient = self.matrix.unfold(gradient)
-        return LocalEvaluation(coef, loss, gradient, margins, importance)
-
-    def line_losses(
-        self, origin: LocalEvaluation, trial: LocalEvaluation, lengths: np.ndarray
-    ) -> np.ndarray:
-        arrays = origin.margins, trial.margins, self.labels, self.weights
-
-        def losses_of(block: tuple[int, int]) -> np.ndarray:
-            parts = (array[block[0] : block[1]] for array in arrays)
-            return loader.active.line_losses(self.loss, *parts, lengths)
-
-        work = 4 * origin.margins.size * len(lengths)
-        return self.matrix.threads.sum(losses_of, split(self.n_rows, work))
+        gradient = matrix.unfold(matrix.threads.sum(gradient_of, self._blocks))
+        loss = sum(map(losses.__getitem__, self._blocks))
+        return LocalEvaluation(coef, loss, gradient, importance)
 
     def hessian_bound(self, at: LocalEvaluation, by_importance: bool) -> float:
         if by_importance:
@@ -161,14 +156,22 @@ class LocalRows(Rows["LocalRows"]):
         size: int,
         by_importance: bool,
         rng: np.random.Generator,
-        convex: bool = False,
+        form: Form,
     ) -> LocalCurvature:
+        if size >= self.n_rows:
+            return self.whole_curvature(at.coef, rng, form)
         if by_importance:
-            rows, factors = draw_in_proportion(at.importance, size, rng)
+            sample = draw_in_proportion(at.importance, size, rng)
         else:
-            rows, factors = draw_uniformly(self.n_rows, size, rng)
-        terms = self.loss.derivatives(
-            at.margins.take(rows, axis=0), self.labels[rows], convex
-        )
-        diagonal = terms.diagonal * (self.weights[rows] * factors)[:, None]
-        return LocalCurvature(self.matrix, rows, diagonal, terms.probabilities, rng)
+            sample = draw_uniformly(self.n_rows, size, rng)
+        rows, weights = self._weighed(sample)
+        sampled = rows, self.labels[rows], weights
+        return LocalCurvature(self.matrix, *sampled, self.loss, at.coef, form, rng)
+
+    def whole_curvature(
+        self, coef: np.ndarray, rng: np.random.Generator, form: Form
+    ) -> LocalCurvature:
+        if self._whole is None:
+            rows, weights = self._weighed(draw_uniformly(self.n_rows, self.n_rows, rng))
+            self._whole = rows, self.labels[rows], weights
+        return LocalCurvature(self.matrix, *self._whole, self.loss, coef, form, rng)

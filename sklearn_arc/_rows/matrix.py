@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,9 @@ from scipy import sparse
 
 from .._kernels import loader
 from .._kernels.threads import Threads, split
+from .costs import RowCosts
 
-# A stored sparse value costs a pass about as much as this many dense ones.
-_SPARSE_COST = 3
-_GATHERED_ENTRIES = 1 << 19
+_PROJECTED_ENTRIES = 1 << 19
 
 
 class Matrix:
@@ -32,6 +32,8 @@ class Matrix:
         self.is_sparse = not isinstance(X, np.ndarray)
         self.centre = np.zeros(self.n_features) if centre is None else centre
         self.n_stored = X.nnz if self.is_sparse else X.size
+        stored = self.n_stored / max(1, self.n_rows)
+        self.costs = RowCosts(self.n_features, stored, self.is_sparse)
         self.kernels = loader.active.Kernels(X, self.centre)
 
     def centred(self, centre: np.ndarray, far: np.ndarray) -> Matrix:
@@ -56,6 +58,24 @@ class Matrix:
             chosen = np.ascontiguousarray(self.X[rows])
         return Matrix(chosen, self.threads, self.centre)
 
+    def by_column(self, rows: np.ndarray, columns: np.ndarray) -> Any:
+        """Return some rows and columns, and a column of ones, in column order."""
+        X, centre, is_whole = self.X, self.centre[columns], len(rows) == self.n_rows
+        if self.is_sparse:
+            chosen = sparse.csc_array((X if is_whole else X[rows])[:, columns])
+            if not centre.any():
+                data = np.concatenate([chosen.data, np.ones(len(rows))])
+                places = np.concatenate([chosen.indices, np.arange(len(rows))])
+                starts = np.append(chosen.indptr, len(data))
+                shape = len(rows), len(columns) + 1
+                return sparse.csc_array((data, places, starts), shape)
+            chosen = chosen.toarray()
+        else:
+            chosen = X[:, columns] if is_whole else X[np.ix_(rows, columns)]
+        table = np.ones((len(rows), len(columns) + 1), order="F")
+        np.subtract(chosen, centre, out=table[:, :-1])
+        return table
+
     def drawn_in(self, factors: np.ndarray, towards: np.ndarray) -> Matrix:
         """Return a copy with each row's distance from a point times its factor."""
         factors, towards = factors[:, None], towards[None]
@@ -68,8 +88,7 @@ class Matrix:
 
     def blocks(self, width: int = 1) -> list[tuple[int, int]]:
         """Return the row ranges of a pass with ``width`` margins a row."""
-        cost = _SPARSE_COST * width if self.is_sparse else 1 + width / 8
-        work = cost * self.n_stored + 8 * width * self.n_rows
+        work = self.n_rows * self.costs.product(width)
         return split(self.n_rows, work, self.n_features * width)
 
     def fold(self, coef: np.ndarray) -> np.ndarray:
@@ -85,90 +104,66 @@ class Matrix:
             sums[:-1] -= self.centre[:, None] * sums[-1]
         return sums
 
-    def moments(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the columns' sums and sums of squares, for each column of weights."""
-        with np.errstate(invalid="ignore", over="ignore"):  # The caller reports these.
-            sums, squares = self.threads.sum(
-                lambda block: self.kernels.moments(*block, weights),
-                self.blocks(weights.shape[1]),
-            )
-            if self.is_sparse and self.centre.any():
-                centre = self.centre[:, None]
-                squares[:-1] += centre * (centre * sums[-1] - 2 * sums[:-1])
-                self.unfold(sums)
-        return sums, squares
+    def unfold_moments(self, moments: np.ndarray) -> np.ndarray:
+        """Do the same for sums of the columns and of their squares."""
+        if self.is_sparse and self.centre.any():
+            (sums, squares), centre = moments, self.centre[:, None]
+            squares[:-1] += centre * (centre * sums[-1] - 2 * sums[:-1])
+            self.unfold(sums)
+        return moments
 
-    def row_norms(self, directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def moments(self, weights: np.ndarray) -> np.ndarray:
+        """Return the columns' weighted sums and sums of squares."""
+        with np.errstate(invalid="ignore", over="ignore"):  # The caller reports these.
+            moments = self.threads.sum(
+                lambda block: self.kernels.moments(*block, weights), self.blocks()
+            )
+            return self.unfold_moments(moments)[:, :-1, 0]
+
+    def margins(self, coef: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield ranges of rows with their margins, a few at a time."""
+        folded, step = self.fold(coef), max(1, _PROJECTED_ENTRIES // coef.shape[1])
+        for start in range(0, self.n_rows, step):
+            stop = min(start + step, self.n_rows)
+            yield slice(start, stop), self.kernels.project(start, stop, folded)
+
+    def row_norms(
+        self, directions: np.ndarray | None, weights: np.ndarray
+    ) -> np.ndarray:
         """Return ‖a·directions‖² + a²·weights for each row a."""
-        directions, linear = self.fold(directions), None
+        norms, direction, linear = np.empty(self.n_rows), None, None
+        if directions is not None and directions.shape[1] == 1:
+            direction, directions = self.fold(directions)[:, 0], None
         if self.is_sparse:
             pull = self.centre * weights[:-1]
             linear = np.append(-2 * pull, pull @ self.centre)
-        norms = np.empty(self.n_rows)
-
-        def fill(block: tuple[int, int]) -> None:
-            self.kernels.row_norms(*block, directions, weights, linear, norms)
-            # Only a row of no weight can overflow, and rounding can go below zero.
-            part = norms[block[0] : block[1]]
-            np.fmin(np.abs(part, out=part), 1e100, out=part)
-
-        self.threads.map(fill, self.blocks(max(1, directions.shape[1])))
+        arguments = direction, weights, linear, norms
+        self.threads.map(
+            lambda block: self.kernels.row_norms(*block, *arguments), self.blocks()
+        )
+        if directions is not None:
+            for rows, margins in self.margins(directions):
+                norms[rows] += np.fmin(np.einsum("ik,ik->i", margins, margins), 1e100)
         return norms
 
-    def hessian_product(
-        self, vector: np.ndarray, diagonal: np.ndarray, probabilities: np.ndarray
-    ) -> np.ndarray:
-        arguments = self.fold(vector), diagonal, probabilities
-        product = self.threads.sum(
-            lambda block: self.kernels.hessian_product(*block, *arguments),
-            self.blocks(vector.shape[1]),
-        )
-        return self.unfold(product)
+    def grams(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return Σ weight · a aᵀ over some rows a, for each row of weights.
 
-    def gram_cost(self) -> float:
-        """Estimate what a row adds to ``gram``'s work, in dense entries read once."""
-        return min(self._sparse_gram_cost(), self._dense_gram_cost())
+        Dense rows are multiplied in the weights' type.
+        """
+        is_sparse = self.costs.prefers_sparse_gram
+        kernel = self.kernels.sparse_grams if is_sparse else self.kernels.grams
+        count, size = len(weights), self.n_features + 1
 
-    def _sparse_gram_cost(self) -> float:
-        stored = self.n_stored / self.n_rows + 1
-        return 2 * stored * stored if self.is_sparse else np.inf
+        def grams_of(block: tuple[int, int]) -> np.ndarray:
+            part = slice(*block)
+            return kernel(rows[part], np.ascontiguousarray(weights[:, part]))
 
-    def _dense_gram_cost(self) -> float:
-        return self.n_features * (3 + self.n_features / 40)
-
-    def gram(
-        self, rows: np.ndarray, weights: np.ndarray, scale: np.ndarray, dtype: Any
-    ) -> np.ndarray:
-        """Return Σ weight · a aᵀ over some rows a, their columns times ``scale``."""
-        blocks = split(len(rows), len(rows) * self.gram_cost(), len(scale) ** 2)
-        parts = [(rows[start:stop], weights[start:stop]) for start, stop in blocks]
-        if self._dense_gram_cost() <= self._sparse_gram_cost():
-            return self.threads.sum(
-                lambda part: self._dense_gram(*part, scale, dtype), parts
-            )
-        gram = self.threads.sum(lambda part: self.kernels.sparse_gram(*part), parts)
-        centre = np.append(self.centre, 0.0)
-        pair = np.array([centre, gram[-1] - 0.5 * gram[-1, -1] * centre])
-        gram -= pair.T @ pair[::-1]
-        gram *= scale
-        gram *= scale[:, None]
-        return gram
-
-    def _dense_gram(
-        self, rows: np.ndarray, weights: np.ndarray, scale: np.ndarray, dtype: Any
-    ) -> np.ndarray:
-        """Keep the weights' signs, as a positive and a negative symmetric product."""
-        gram = np.zeros((len(scale), len(scale)))
-        sizes = np.abs(weights)
-        # Sizes near 1 keep float32 clear of underflow and of slow subnormal numbers.
-        largest = sizes.max(initial=0.0)
-        least = largest * (1e-14 if dtype == np.float32 else 1e-100)
-        step = max(1024, _GATHERED_ENTRIES // len(scale))
-        for sign, chosen in ((1, weights > least), (-1, weights < -least)):
-            own_rows, roots = rows[chosen], np.sqrt(sizes[chosen] / largest)
-            for start in range(0, len(own_rows), step):
-                part = slice(start, start + step)
-                tile = self.kernels.gather(own_rows[part], roots[part], scale, dtype)
-                (np.add if sign > 0 else np.subtract)(gram, tile.T @ tile, out=gram)
-        gram *= largest
-        return gram
+        work = count * len(rows) * self.costs.gram
+        grams = self.threads.sum(grams_of, split(len(rows), work, count * size * size))
+        if is_sparse:
+            centre = np.append(self.centre, 0.0)
+            for gram in grams:
+                pair = np.array([centre, gram[-1] - 0.5 * gram[-1, -1] * centre])
+                gram -= pair.T @ pair[::-1]
+        return grams

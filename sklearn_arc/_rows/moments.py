@@ -25,22 +25,21 @@ def column_moments(
     Sums are taken about a row of the data, so that a large offset costs no digits and
     a constant column has a variance of exactly zero.
     """
-    pivot = matrix.X[[int(weights.argmax())]]
-    pivot = (pivot.toarray() if matrix.is_sparse else pivot)[0].astype(float)
+    heaviest = int(weights.argmax())
     if not matrix.is_sparse:
+        pivot = matrix.X[heaviest].astype(float)
         return _about(Matrix(matrix.X, matrix.threads, pivot), pivot, weights)
     mean, variance = _about(matrix, matrix.centre, weights)
     if not (far := far_columns(mean, variance)).any():
         return mean, variance
-    offset = np.where(far, pivot, 0.0)
+    offset = np.where(far, matrix.X[[heaviest]].toarray()[0].astype(float), 0.0)
     return _about(matrix.centred(offset, far), offset, weights)
 
 
 def _about(
     matrix: Matrix, pivot: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    sums, squares = matrix.moments(weights[:, None])
-    shift, squares = sums[:-1, 0], squares[:-1, 0]
+    shift, squares = matrix.moments(weights)
     usable = (squares < 1e290) & (np.abs(pivot) < 1e145)
     if not usable.all():
         _refuse(matrix, int(usable.argmin()))

@@ -42,15 +42,10 @@ def draw_in_proportion(
     share = float(masses.sum()) / size
     if size >= len(masses) or not share > 0:
         return draw_uniformly(len(masses), size, rng)
-    targets = (np.arange(size) + rng.random(size)) * share
-    draws = loader.active.locate(masses, targets)
-    is_edge = np.ones(size + 1, bool)
-    np.not_equal(draws[1:], draws[:-1], out=is_edge[1:-1])
-    edges = is_edge.nonzero()[0]
-    rows = draws[edges[:-1]]
+    rows, factors = loader.active.draw(masses, share, rng.random(size))
     if retries and 8 * len(rows) < size:
         return _draw_around(masses > 2 * share, masses, size, rng, retries - 1)
-    return Sample(rows, (edges[1:] - edges[:-1]) * (share / masses[rows]))
+    return Sample(rows, factors)
 
 
 def _draw_around(

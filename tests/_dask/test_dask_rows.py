@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from sklearn_arc import ARCSigmoidClassifier
 from sklearn_arc._estimator.data import training_data
 from sklearn_arc._kernels.threads import Threads
+from sklearn_arc._rows.interface import Form
 
 dask = pytest.importorskip("dask")
 FETCH_LIMIT = "sklearn_arc._dask.rounds.MOST_FETCHED_ENTRIES"
@@ -40,23 +41,21 @@ def test_passes_match_local_rows(n_classes, is_sparse, limit, monkeypatch):
     rng = np.random.default_rng(0)
     weights = rng.random(360) * (np.arange(360) >= 20)
     first, second = 0.1 * rng.standard_normal((2, 7, 1 if n_classes == 2 else 3))
-    scale = rng.random(7)
 
     def results(rows):
-        at, trial = rows.evaluate(first), rows.evaluate(second)
-        hessian = rows.curvature(at, 360, True, rng)
+        at = rows.evaluate(first)
+        hessian = rows.curvature(at, 360, True, rng, Form())
         return [
             [rows.n_rows, rows.least_weight, at.loss, *rows.class_shares],
             [rows.hessian_bound(at, True), rows.hessian_bound(at, False)],
             at.gradient,
-            rows.line_losses(at, trial, np.array([0.5, 2.0])),
-            rows.evaluate_along(at, trial, 1.5).gradient,
-            rows.second_moments(360, scale, rng),
+            rows.second_moments(360, False, rng),
             hessian.product(second),
-            hessian.matrix(scale, np.float64),
-            hessian.class_blocks(scale, np.float64, 360),
-            hessian.diagonal(),
-            rows.curvature(at, 360, True, rng, convex=True).product(second),
+            hessian.matrix(),
+            hessian.class_blocks(360),
+            hessian.moments(),
+            hessian.excerpt(np.array([1, 4])).matrix(np.arange(3), np.zeros(3, int)),
+            rows.curvature(at, 360, True, rng, Form(convex=True)).product(second),
         ]
 
     # More chunks than one task adds up.
@@ -88,9 +87,11 @@ def test_samples_are_unbiased_with_chunks_too_light_for_a_row(by_importance):
     rng, coef = np.random.default_rng(0), np.zeros((7, 1))
     with both_rows(X, y, None, (5,) * 6 + (370,)) as (local, rows):
         at = rows.evaluate(coef)
-        exact = local.curvature(local.evaluate(coef), 400, False, rng).diagonal()
-        samples = (rows.curvature(at, 20, by_importance, rng) for _ in range(200))
-        drawn = np.array([sample.diagonal() for sample in samples])
+        exact = local.curvature(local.evaluate(coef), 400, False, rng, Form()).moments()
+        samples = (
+            rows.curvature(at, 20, by_importance, rng, Form()) for _ in range(200)
+        )
+        drawn = np.array([sample.moments() for sample in samples])
     error = drawn.std(axis=0) / np.sqrt(len(drawn))
     assert (np.abs(drawn.mean(axis=0) - exact) <= 4 * error + 1e-12).all()
 
@@ -103,6 +104,8 @@ def test_a_sample_is_the_same_fetched_or_left(by_importance, monkeypatch):
         monkeypatch.setattr(FETCH_LIMIT, limit)
         with both_rows(X, y, None, (3, 3, 3, 591, 600)) as (_, rows):
             rng = np.random.default_rng(0)
-            sample = rows.curvature(rows.evaluate(coef), 200, by_importance, rng)
+            sample = rows.curvature(
+                rows.evaluate(coef), 200, by_importance, rng, Form()
+            )
             products.append(sample.product(coef))
     assert_allclose(*products, rtol=1e-9, atol=1e-14)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sklearn_arc._kernels import loader, twins
-from sklearn_arc._kernels.losses import SquaredError
+from sklearn_arc._kernels.losses import LOSSES
 
 if loader.active is twins:
     pytest.skip("the compiled kernels are not in use", allow_module_level=True)
@@ -17,7 +17,7 @@ compiled = loader.active
 LAYOUTS = ("C", "F", "csr32", "csr64", "unsorted csr")
 seeds = st.integers(0, 2**32 - 1)
 # Either side of the vector lengths and of the tiles' sizes.
-row_counts = st.sampled_from([0, 1, 2, 7, 16, 17, 33, 127, 129, 513, 700])
+row_counts = st.sampled_from([1, 2, 7, 16, 17, 33, 129, 240, 241, 700])
 widths = st.sampled_from([1, 3, 4, 9, 17])
 
 
@@ -40,12 +40,14 @@ class Case:
     def __init__(self, data, layout, dtype):
         self.rng = np.random.default_rng(data.draw(seeds))
         self.n_rows = data.draw(row_counts)
-        self.size = 1 + data.draw(st.sampled_from([1, 2, 3, 8, 15, 65, 130]))
+        self.size = 1 + data.draw(st.sampled_from([1, 2, 3, 8, 15, 39, 40, 65, 130]))
         self.width = data.draw(widths)
-        ends = st.integers(0, self.n_rows)
-        self.block = data.draw(
-            st.just([0, self.n_rows]) | st.tuples(ends, ends).map(sorted)
-        )
+        start = data.draw(st.just(0) | st.integers(0, self.n_rows - 1))
+        stop = data.draw(st.just(self.n_rows) | st.integers(start + 1, self.n_rows))
+        self.block = start, stop
+        n_classes, name = max(2, self.width), data.draw(st.sampled_from(list(LOSSES)))
+        self.loss = LOSSES[name](n_classes, data.draw(st.booleans()))
+        self.labels = self.rng.integers(n_classes, size=self.n_rows, dtype=np.int32)
         X = make_matrix(self.rng, (self.n_rows, self.size - 1), layout, dtype)
         centre = self.normal(self.size - 1)
         self.pair = [module.Kernels(X, centre) for module in (compiled, twins)]
@@ -54,7 +56,9 @@ class Case:
         return self.rng.standard_normal(shape)
 
     def some_rows(self):
-        return np.flatnonzero(self.rng.random(self.n_rows) < 0.5).astype(np.int64)
+        chosen = self.rng.random(self.n_rows) < 0.5
+        chosen[self.rng.integers(self.n_rows)] = True
+        return np.flatnonzero(chosen).astype(np.int64)
 
     def compare(self, method, *arguments, tolerance=1e-10):
         """Compare what the two return, and what they write into their arguments."""
@@ -69,7 +73,12 @@ class Case:
             ours, expected = np.asarray(ours), np.asarray(expected)
             assert (ours.shape, ours.dtype) == (expected.shape, expected.dtype)
             assert ours.flags.c_contiguous and expected.flags.c_contiguous
-            assert_allclose(ours, expected, tolerance, tolerance, equal_nan=False)
+            assert_close(ours, expected, tolerance)
+
+
+def assert_close(ours, expected, tolerance):
+    error = tolerance * max(1, np.abs(expected).max())
+    assert_allclose(ours, expected, 0, error, equal_nan=False)
 
 
 def on_every_matrix(test, layouts=LAYOUTS):
@@ -84,102 +93,111 @@ def on_sparse_matrices(test):
 
 @on_every_matrix
 def test_evaluate(layout, dtype, data):
-    case = Case(data, layout, dtype)
-    n, scale = case.n_rows, data.draw(st.sampled_from([0.0, 1.0, 1e3]))
-    coef = scale * case.normal(case.size, case.width)
+    case, single = Case(data, layout, dtype), data.draw(st.booleans())
+    n, scale = case.n_rows, data.draw(st.sampled_from([0, 1, 2 if single else 1e3]))
     case.compare(
         "evaluate",
         *case.block,
-        SquaredError(max(2, case.width)),
-        coef if data.draw(st.booleans()) else None,
-        scale * case.normal(n, case.width),
-        case.rng.integers(max(2, case.width), size=n, dtype=np.int32),
+        case.loss,
+        scale * case.normal(case.size, case.width),
+        case.labels,
         np.maximum(case.normal(n), 0),
         case.rng.random(n) if data.draw(st.booleans()) else None,
         np.full(n, -1.0),
+        single,
+        tolerance=1e-4 if single else 1e-10,
     )
 
 
 @on_every_matrix
-def test_hessian_product(layout, dtype, data):
+def test_sample(layout, dtype, data):
     case = Case(data, layout, dtype)
-    shares = case.rng.dirichlet(np.ones(case.width), case.n_rows) * (case.width > 1)
-    vector, diagonal = case.normal(case.size, case.width), case.normal(*shares.shape)
-    case.compare("hessian_product", *case.block, vector, diagonal, shares)
+    convex, single, keep = (data.draw(st.booleans()) for _ in range(3))
+    rows, (coef, vector) = case.some_rows(), case.normal(2, case.size, case.width)
+    arguments = rows, case.labels[rows], case.rng.random(len(rows)), case.loss, coef
+    ours, expected = (
+        module.Sample(kernels, *arguments, convex, single, keep)
+        for module, kernels in zip((compiled, twins), case.pair, strict=True)
+    )
+    tolerance = 2e-4 if single else 1e-10
+    assert_close(ours.terms, expected.terms, tolerance)
+    for _ in range(2):  # One use must leave nothing behind for the next.
+        assert_close(ours.product(vector), expected.product(vector), tolerance)
+        assert_close(ours.moments(), expected.moments(), tolerance)
 
 
 @on_every_matrix
 def test_moments(layout, dtype, data):
     case = Case(data, layout, dtype)
-    case.compare("moments", *case.block, case.normal(case.n_rows, case.width))
+    case.compare("moments", *case.block, case.normal(case.n_rows))
+
+
+@on_every_matrix
+def test_project(layout, dtype, data):
+    case = Case(data, layout, dtype)
+    case.compare("project", *case.block, case.normal(case.size, case.width))
 
 
 @on_every_matrix
 def test_row_norms(layout, dtype, data):
     case = Case(data, layout, dtype)
-    directions = case.normal(case.size, data.draw(st.integers(0, 3)))
-    linear = case.normal(case.size) if data.draw(st.booleans()) else None
+    direction, linear = (
+        case.normal(case.size) if data.draw(st.booleans()) else None for _ in range(2)
+    )
     weights, out = case.rng.random(case.size), np.full(case.n_rows, -1.0)
-    case.compare("row_norms", *case.block, directions, weights, linear, out)
+    case.compare("row_norms", *case.block, direction, weights, linear, out)
+
+
+def compare_grams(method, case, data):
+    rows, kind = case.some_rows(), data.draw(st.sampled_from(["f4", "f8"]))
+    weights = case.normal(data.draw(st.integers(1, 3)), len(rows)).astype(kind)
+    case.compare(method, rows, weights, tolerance=1000 * np.finfo(kind).eps)
 
 
 @on_every_matrix
-def test_gather(layout, dtype, data):
-    case = Case(data, layout, dtype)
-    rows, out_type = case.some_rows(), data.draw(st.sampled_from(["f4", "f8"]))
-    scales = case.normal(len(rows)), case.normal(case.size)
-    tolerance = 100 * np.finfo(out_type).eps
-    case.compare("gather", rows, *scales, out_type, tolerance=tolerance)
+def test_grams(layout, dtype, data):
+    compare_grams("grams", Case(data, layout, dtype), data)
 
 
 @on_sparse_matrices
-def test_sparse_gram(layout, dtype, data):
-    case = Case(data, layout, dtype)
-    rows = case.some_rows()
-    case.compare("sparse_gram", rows, case.normal(len(rows)))
+def test_sparse_grams(layout, dtype, data):
+    compare_grams("sparse_grams", Case(data, layout, dtype), data)
 
 
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_a_row_longer_than_a_tile(order):
-    X = np.asarray(np.random.default_rng(0).random((3, 2**17 + 1)), order=order)
-    weights = np.ones((3, 1))
-    sums = compiled.Kernels(X, np.zeros(X.shape[1])).moments(0, 3, weights)
+    X = np.asarray(np.random.default_rng(0).random((3, 2**21 + 1)), order=order)
+    sums = compiled.Kernels(X, np.zeros(X.shape[1])).moments(0, 3, np.ones(3))
     assert_allclose(sums[:, :-1, 0], [X.sum(axis=0), (X**2).sum(axis=0)])
 
 
-@given(seeds, row_counts, widths | st.just(600), st.sampled_from([1.0, 30.0, 1e300]))
-def test_line_losses(seed, n_rows, width, scale):
-    rng = np.random.default_rng(seed)
-    origin, trial = scale * rng.standard_normal((2, n_rows, width))
-    labels = rng.integers(max(2, width), size=n_rows, dtype=np.int32)
-    arguments = (
-        SquaredError(max(2, width)),
-        origin,
-        trial,
-        labels,
-        rng.random(n_rows),
-        np.array([0, 0.6, 3.2]),
-    )
-    expected = twins.line_losses(*arguments)
-    assert_allclose(compiled.line_losses(*arguments), expected, 1e-11, equal_nan=False)
-
-
-@given(seeds, row_counts.filter(bool), row_counts, st.sampled_from([0.02, 0.5, 1]))
-def test_locate(seed, n_rows, n_targets, density):
+@given(seeds, row_counts, row_counts, st.sampled_from([0.02, 0.5, 1]))
+def test_draw(seed, n_rows, size, density):
     # Whole numbers add up exactly, so targets on an edge have one right answer.
     rng = np.random.default_rng(seed)
     masses = rng.integers(1, 5, n_rows) * (rng.random(n_rows) < density) * 1.0
     masses[rng.integers(n_rows)] += 1
-    targets = np.sort(rng.integers(2 * masses.sum() + 2, size=n_targets)) / 2
-    found = compiled.locate(masses, targets)
-    assert_array_equal(found, twins.locate(masses, targets))
-    assert masses[found].all()
+    arguments = masses, np.ceil(masses.sum() / size), rng.integers(2, size=size) / 2
+    (rows, factors), expected = compiled.draw(*arguments), twins.draw(*arguments)
+    assert_array_equal(rows, expected[0])
+    assert_allclose(factors, expected[1])
+    assert masses[rows].all()
+
+
+@given(seeds, st.integers(1, 20), widths)
+def test_solve_blocks(seed, size, width):
+    rng = np.random.default_rng(seed)
+    roots, right = rng.normal(size=(width, size, 2 * size)), rng.random((size, width))
+    blocks = roots @ roots.transpose(0, 2, 1)
+    expected = np.linalg.solve(blocks, right.T[:, :, None])[:, :, 0].T
+    for module in (compiled, twins):
+        solved = module.solve_blocks(np.linalg.cholesky(blocks), right)
+        assert_close(solved, expected, 1e-9)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("width", [1, 3])
-def test_no_columns(layout, width):
+def test_no_columns(layout):
     X = make_matrix(np.random.default_rng(0), (5, 0), layout, np.float64)
     for module in (compiled, twins):
-        sums = module.Kernels(X, np.zeros(0)).moments(0, 5, np.ones((5, width)))
-        assert_array_equal(sums, np.full((2, 1, width), 5))
+        sums = module.Kernels(X, np.zeros(0)).moments(0, 5, np.ones(5))
+        assert_array_equal(sums, np.full((2, 1, 1), 5))

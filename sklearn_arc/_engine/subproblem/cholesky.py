@@ -12,6 +12,9 @@ from ..problem import norm
 from .exact import Exact
 from .model import Step
 
+# An eigendecomposition costs about twice as many.
+_MOST_FACTORISATIONS = 8
+
 
 class Cholesky(Exact):
     """Tries a few factorisations before the far dearer eigendecomposition."""
@@ -39,22 +42,25 @@ def minimise_definite(
     if shift == 0:  # Start below the root, by ‖s‖ ≥ ‖g‖ / (‖B‖ + μ).
         bound, force = norm(matrix.ravel()), sigma * norm(gradient)
         shift = 2 * force / (bound + math.hypot(bound, 2 * math.sqrt(force)) + 1e-300)
-    for _ in range(6):
+    indefinite = 0.0  # The greatest shift that has proved too small.
+    for _ in range(_MOST_FACTORISATIONS):
         shifted = matrix.copy()
-        shifted.flat[:: len(matrix) + 1] += shift
-        factor, step, failed = lapack.dposv(
-            shifted.T, -gradient, lower=True, overwrite_a=True
-        )
-        if failed or not 0 < (length := norm(step)) < 1e100:
+        shifted.ravel()[:: len(matrix) + 1] += shift
+        factor, step, failed = lapack.dposv(shifted.T, gradient, 1, 1)
+        if failed:
+            indefinite = shift
+            shift = max(8 * shift, 1e-3 * abs(float(matrix.trace())) / len(matrix))
+            continue
+        if not 0 < (length := norm(step)) < 1e100:
             break
         error = sigma * length - shift  # ∇m(s) is s times this.
-        if abs(error) <= min(0.2 * shift, 0.1 * tolerance(length) / length):
-            decrease = shift * length * length - float(step.dot(gradient))
-            return Step(step, length, decrease / 2)
+        descent = float(step.dot(gradient))
+        if abs(error) * length <= min(0.1 * descent / length, tolerance(length)):
+            return Step(-step, length, (shift * length * length + descent) / 2)
         # Take 1/‖s‖ to be linear in μ, and solve for where it meets σ/μ.
         slope = (norm(lapack.dtrtrs(factor, step, lower=True)[0]) / length) ** 2
         middle = 1 + slope * shift
-        shift += (
-            2 * error / (middle + math.sqrt(abs(middle * middle + 4 * slope * error)))
-        )
+        root = math.sqrt(abs(middle * middle + 4 * slope * error))
+        proposal = shift + 2 * error / (middle + root)
+        shift = proposal if proposal > indefinite else (shift + indefinite) / 2
     return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,6 +25,12 @@ class Step(NamedTuple):
     norm: float
     #: The model's decrease without its cubic term: the denominator of ρ.
     predicted_decrease: float
+
+
+class Solver(Protocol):
+    """Builds each point's model. A subclass of ``CubicModel`` is one."""
+
+    def at(self, point: Any, hessian: Any, **options: Any) -> CubicModel: ...
 
 
 class CubicModel(ABC):
@@ -58,6 +64,11 @@ class CubicModel(ABC):
             eigenvalue, eigenvector = self._lowest_eigenpair(hessian_tol)
             self.has_negative_curvature = eigenvalue < -hessian_tol
             self.eigenvector = eigenvector if eigenvalue < 0 else None
+
+    @classmethod
+    def at(cls, point: Any, hessian: Any, **options: Any) -> CubicModel:
+        """Return the model at a point. A solver may need more of it than g."""
+        return cls(point.gradient, hessian, **options)
 
     @abstractmethod
     def _prepare(self) -> None:

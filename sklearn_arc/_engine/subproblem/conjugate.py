@@ -1,0 +1,99 @@
+"""Conjugate gradients on the cubic model itself, from products alone."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..problem import Operator
+from .model import CubicModel, Step
+
+# By then B's approximate inverse has failed, and a fresh model serves better.
+_MOST_PRODUCTS = 200
+
+
+class ConjugateGradients(CubicModel):
+    """Keeps no basis, so B's approximate inverse may improve as it goes.
+
+    Each direction is searched exactly, which the cubic term allows at any curvature.
+    """
+
+    def _prepare(self) -> None:
+        self._inverse: Operator | None = None
+        #: The last step, and B times it, from which another σ starts.
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+
+    def minimise(self, sigma: float) -> Step:
+        gradient = self.gradient
+        if self._last is None:
+            # The shift is σ‖s‖, and a step in good coordinates is about 1 long.
+            self._inverse = self.hessian.approximate_inverse(sigma)
+            direction = -self._steer(gradient)
+            image = self.hessian.dot(direction)
+        else:
+            direction, image = self._last
+        step, slopes, residual = 0 * gradient, gradient.copy(), gradient
+        squared = gained = 0.0
+        for _ in range(_MOST_PRODUCTS):
+            ray = float(slopes.dot(direction)), float(image.dot(direction))
+            sizes = squared, float(step.dot(direction)), float(direction.dot(direction))
+            length, gain = _least_on_ray(*ray, *sizes, sigma)
+            if not gain > 0:
+                break
+            step += length * direction
+            slopes += length * image
+            squared, gained = float(step.dot(step)), gained + gain
+            earlier, residual = residual, sigma * math.sqrt(squared) * step
+            residual += slopes
+            is_solved = self._is_solved(residual, math.sqrt(squared))
+            if is_solved and gain <= self._theta**2 * gained:
+                break
+            steered = self._steer(residual)
+            # The norm is blind to flat directions, in which much may be left to gain.
+            left = 0.5 * abs(length) * float(steered.dot(residual))
+            if is_solved and left <= self._theta**2 * gained:
+                break
+            change = residual - earlier
+            bend = float(direction.dot(change))
+            direction = direction * (float(steered.dot(change)) / bend if bend else 0.0)
+            direction -= steered
+            image = self.hessian.dot(direction)
+        self._last = step, slopes - gradient
+        decrease = -0.5 * float(step.dot(gradient) + step.dot(slopes))
+        return Step(step, math.sqrt(squared), decrease)
+
+    def _steer(self, residual: np.ndarray) -> np.ndarray:
+        return residual if self._inverse is None else self._inverse(residual)
+
+
+def _least_on_ray(
+    slope: float, bend: float, ss: float, sd: float, dd: float, sigma: float
+) -> tuple[float, float]:
+    """Return a t that minimises slope·t + bend·t²/2 + σ‖s + td‖³/3, and its gain."""
+    if not 1e-300 < dd < 1e300:
+        return 0.0, 0.0
+    before, size = math.sqrt(ss), math.sqrt(dd)
+    unit = math.copysign(1 / size, -(slope + sigma * before * sd))
+    slope, bend, sd = slope * unit, bend / dd, sd * unit
+    # Start from the minimum for s = 0, with the cubic term's pull at s added.
+    pull, stiffness = -(slope + sigma * before * sd), bend + sigma * before
+    root = math.hypot(stiffness, 2 * math.sqrt(sigma * abs(pull)))
+    t = (
+        2 * pull / (stiffness + root)
+        if stiffness > 0
+        else (root - stiffness) / sigma / 2
+    )
+    low, high, after = 0.0, math.inf, before
+    for _ in range(60):
+        after = math.sqrt(max(ss + t * (2 * sd + t), 1e-300))
+        first = slope + bend * t + sigma * after * (sd + t)
+        if abs(first) <= 1e-3 * pull:
+            break
+        low, high = (t, high) if first < 0 else (low, t)
+        second = bend + sigma * (after + (sd + t) * (sd + t) / after)
+        newton = t - first / second if second > 0 else math.inf
+        t = newton if low < newton < high else min(2 * t, (low + high) / 2)
+    # ‖s + td‖³ − ‖s‖³, written so that nothing cancels.
+    growth = t * (2 * sd + t) * (after + before - after * before / (after + before))
+    return t * unit, -t * (slope + bend * t / 2) - sigma * growth / 3

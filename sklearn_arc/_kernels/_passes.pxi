@@ -1,0 +1,147 @@
+# Whole passes, in float32 or float64. Each carves its work space out of `memory`.
+
+cdef struct Space:
+    char* tile
+    char* second_tile
+    char* table
+    char* coef
+    char* sums
+
+
+cdef object make_space(Walk* w, Terms* t, Space* s, Py_ssize_t itemsize, int n_tiles):
+    """Return the memory, all zero, that the pointers lead into."""
+    cdef Py_ssize_t tile = w.tile_length * itemsize, coef = w.coef_length * itemsize
+    cdef Py_ssize_t line = w.ldt * itemsize, spare = padded(w.width, itemsize) * itemsize
+    cdef Py_ssize_t rest = 2 * coef + (w.width + WORK_LINES) * line + spare
+    memory = np.zeros(n_tiles * tile + rest + 64, np.uint8)
+    s.table = aligned(memory)
+    t.work, t.ld, t.width = s.table + w.width * line, w.ldt, w.width
+    w.spare = <char*>t.work + WORK_LINES * line
+    s.coef = <char*>w.spare + spare
+    s.sums = s.coef + coef
+    s.tile = s.sums + coef
+    s.second_tile = s.tile + (n_tiles - 1) * tile
+    return memory
+
+
+cdef char* aligned(unsigned char[::1] memory):
+    return <char*>((<size_t>&memory[0] + 63) // 64 * 64)
+
+
+cdef double evaluate_rows(
+    Walk* w, Terms t, Space s, real* table, const double* coef, const double* norms,
+    double* importance, double* gradient,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef const int32_t* labels = t.labels
+    cdef const double* weights = t.weights
+    cdef double loss = 0
+    cdef unsigned state = flush_subnormals(real is float)
+    read_coef(w, coef, <real*>s.coef)
+    while advance(w):
+        load(w, <real*>s.tile)
+        project(w, <real*>s.coef, table, False)
+        t.size, t.labels, t.weights = w.size, labels + w.start, weights + w.start
+        if w.width == 1:
+            two_class_slopes(t, table, importance + w.start, &loss)
+        else:
+            many_class_slopes(t, table, importance + w.start, &loss)
+        if norms:
+            for i in range(w.start, w.start + w.size):
+                importance[i] *= norms[i]
+        accumulate(w, table, <real*>s.sums, False)
+    write_sums(w, <real*>s.sums, gradient)
+    restore(state)
+    return loss
+
+
+cdef void sum_moments(
+    Walk* w, Space s, real* table, const real* weights, Py_ssize_t ld, real* kept,
+    double* out,
+) noexcept nogil:
+    """Sum the columns and their squares. ``kept`` holds the tiles, if they are loaded."""
+    cdef Py_ssize_t k
+    cdef real* squares = <real*>s.coef
+    cdef unsigned state = flush_subnormals(real is float)
+    memset(s.coef, 0, 2 * w.coef_length * sizeof(real))
+    while advance(w):
+        kept = next_tile(w, kept, <real*>s.tile)
+        for k in range(w.width):
+            memcpy(table + k * w.ldt, weights + k * ld + w.start, w.size * sizeof(real))
+        accumulate(w, table, <real*>s.sums, False)
+        square(w, <real*>s.tile)
+        accumulate(w, table, squares, True)
+    write_sums(w, <real*>s.sums, out)
+    restore(state)
+    write_sums(w, squares, out + (w.x.n_features + 1) * w.width)
+
+
+cdef inline real* next_tile(Walk* w, real* kept, real* room) noexcept nogil:
+    if kept == NULL:
+        load(w, room)
+        return NULL
+    w.tile = kept
+    return kept + w.tile_length
+
+
+cdef void find_curvature(
+    Walk* w, Terms t, Space s, real* terms, const double* coef, real* kept
+) noexcept nogil:
+    cdef const int32_t* labels = t.labels
+    cdef const double* weights = t.weights
+    cdef real* table = <real*>s.table
+    cdef real* q
+    cdef Py_ssize_t part = w.width * w.stop
+    cdef unsigned state = flush_subnormals(real is float)
+    read_coef(w, coef, <real*>s.coef)
+    while advance(w):
+        load(w, kept if kept else <real*>s.tile)
+        kept = kept + w.tile_length if kept else NULL
+        project(w, <real*>s.coef, table, False)
+        t.size, t.labels, t.weights = w.size, labels + w.start, weights + w.start
+        q = terms + w.start
+        if w.width == 1:
+            two_class_curvature(t, table, q, q + 2 * part)
+            memset(q + part, 0, w.size * sizeof(real))
+        else:
+            many_class_curvature(t, table, q, q + part, q + 2 * part, w.stop)
+    restore(state)
+
+
+cdef void multiply_by_hessian(
+    Walk* w, Terms t, Space s, const real* terms, const double* vector, real* kept,
+    double* out,
+) noexcept nogil:
+    cdef real* table = <real*>s.table
+    cdef const real* q
+    cdef unsigned state = flush_subnormals(real is float)
+    memset(s.coef, 0, 2 * w.coef_length * sizeof(real))
+    read_coef(w, vector, <real*>s.coef)
+    while advance(w):
+        kept = next_tile(w, kept, <real*>s.tile)
+        project(w, <real*>s.coef, table, False)
+        t.size, q = w.size, terms + w.start
+        apply_curvature(t, table, q, q + w.width * w.stop, w.stop)
+        accumulate(w, table, <real*>s.sums, False)
+    restore(state)
+    write_sums(w, <real*>s.sums, out)
+
+
+cdef void sum_grams(
+    Walk* w, Space s, const real* weights, Py_ssize_t count, real* sums, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i, j, k, size = w.x.n_features + 1
+    cdef real* upper
+    cdef unsigned state = flush_subnormals(real is float)
+    while advance(w):
+        load(w, <real*>s.tile)
+        for k in range(count):
+            upper = sums + k * size * w.ldc
+            add_gram(w, weights + k * w.stop + w.start, <real*>s.second_tile, upper)
+    restore(state)
+    for k in range(count):
+        for i in range(size):
+            upper = sums + (k * size + i) * w.ldc
+            for j in range(i, size):
+                out[(k * size + i) * size + j] = upper[j]
+                out[(k * size + j) * size + i] = upper[j]

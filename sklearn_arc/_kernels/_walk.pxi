@@ -1,0 +1,190 @@
+# A way through some rows of X, a tile at a time. A tile stays in cache while in use.
+
+cdef enum Layout:
+    ROW_MAJOR
+    COLUMN_MAJOR
+    CSR
+
+cdef struct View:
+    Layout layout
+    bint single  # The values are float32.
+    bint wide  # The CSR column indices are int64.
+    Py_ssize_t n_rows
+    Py_ssize_t n_features
+    const void* values
+    const void* indices
+    const int64_t* indptr
+    const double* centre
+
+# A copied tile is centred, has the column of ones, and is padded with zeros. Its long
+# side runs along the vectors: the rows where columns are few, and else the columns.
+cdef enum Form:
+    IN_PLACE
+    BY_ROW
+    BY_COLUMN
+
+cdef struct Walk:
+    View x
+    const int64_t* rows  # Or NULL for all, in order.
+    Py_ssize_t start, size, stop, step
+    Py_ssize_t width  # Margins a row. Tables of them have a line for each margin.
+    Form form
+    void* tile
+    void* spare
+    Py_ssize_t tile_length
+    Py_ssize_t ld, ldt, ldc  # The lines' lengths: in the tile, tables and coefficients.
+    Py_ssize_t coef_length
+
+cdef enum:
+    MOST_BY_COLUMN = 40  # With more columns, transposing a tile gains nothing.
+    MOST_TILE_ROWS = 240  # No power of two, whose lines would share cache sets.
+    TILE_BYTES = 192 * 1024
+
+
+cdef inline double value_at(View x, Py_ssize_t at) noexcept nogil:
+    return (<const float*>x.values)[at] if x.single else (<const double*>x.values)[at]
+
+
+cdef inline Py_ssize_t column_at(View x, Py_ssize_t at) noexcept nogil:
+    if x.wide:
+        return (<const int64_t*>x.indices)[at]
+    return (<const int32_t*>x.indices)[at]
+
+
+cdef inline Py_ssize_t row_at(Walk* w, Py_ssize_t i) noexcept nogil:
+    return w.rows[w.start + i] if w.rows else w.start + i
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t length, size_t itemsize) noexcept nogil:
+    cdef Py_ssize_t lanes = 32 // itemsize
+    return (length + lanes - 1) // lanes * lanes
+
+
+cdef Walk make_walk(
+    View x, const int64_t* rows, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t width,
+    Py_ssize_t itemsize, bint copies,
+) noexcept nogil:
+    """Plan a walk, whose memory the caller supplies. It may copy even unasked."""
+    cdef Walk w
+    cdef Py_ssize_t size = x.n_features + 1, step = MOST_TILE_ROWS
+    cdef bint is_plain = rows == NULL and width == 1 and itemsize == 8
+    w.x, w.rows, w.start, w.size, w.stop, w.width = x, rows, start, 0, stop, width
+    if not copies and (x.layout == CSR or (x.layout == ROW_MAJOR and is_plain)):
+        w.form = IN_PLACE
+        if x.layout == ROW_MAJOR:  # Such a tile fills the first-level cache.
+            step = max(8, min(step, 2048 // size // 8 * 8))
+    elif size <= MOST_BY_COLUMN:
+        w.form = BY_COLUMN
+    elif x.layout == COLUMN_MAJOR and rows == NULL and size <= 4096:
+        w.form, step = BY_COLUMN, min(step, max(32, (1 << 17) // size // 16 * 16))
+    else:
+        w.form = BY_ROW
+        step = min(step, max(32, TILE_BYTES // itemsize // size // 16 * 16))
+        step = min(step, (1 << 21) // size)
+    step = min(step, max(16, TILE_BYTES // 4 // itemsize // width // 16 * 16))
+    w.step = max(1, min(step, stop - start))
+    w.ldt = padded(w.step, itemsize)
+    w.ld = w.ldt if w.form == BY_COLUMN else padded(size, itemsize)
+    if w.form == IN_PLACE:
+        w.tile_length, w.ldc = 0, 1 if width == 1 else padded(width, itemsize)
+        w.coef_length = padded(size * w.ldc, itemsize)
+    else:
+        w.tile_length = w.ld * (size if w.form == BY_COLUMN else w.step)
+        w.ldc = padded(size, itemsize)
+        w.coef_length = width * w.ldc
+    return w
+
+
+cdef inline bint advance(Walk* w) noexcept nogil:
+    w.start += w.size
+    w.size = min(w.step, w.stop - w.start)
+    return w.size > 0
+
+
+cdef vectorised load_from(Walk* w, const stored* values, real* tile) noexcept nogil:
+    cdef Py_ssize_t i, j, d = w.x.n_features, ld = w.ld, size = w.size
+    cdef const double* centre = w.x.centre
+    cdef const stored* source
+    cdef double offset
+    if w.x.layout == COLUMN_MAJOR:
+        for j in range(d):
+            source, offset = values + j * w.x.n_rows, centre[j]
+            if w.form == BY_ROW:
+                for i in range(size):
+                    tile[i * ld + j] = <real>(source[row_at(w, i)] - offset)
+            else:
+                for i in range(size):
+                    tile[j * ld + i] = <real>(source[row_at(w, i)] - offset)
+        return
+    for i in range(size):
+        source = values + row_at(w, i) * d
+        if w.rows and w.start + i + 6 < w.stop:
+            prefetch_range(values + row_at(w, i + 6) * d, min(d * sizeof(stored), 512))
+        if w.form == BY_ROW:
+            for j in range(d):
+                tile[i * ld + j] = <real>(source[j] - centre[j])
+        else:
+            for j in range(d):
+                tile[j * ld + i] = <real>(source[j] - centre[j])
+
+
+cdef void load_sparse(Walk* w, real* tile, Py_ssize_t di, Py_ssize_t dj) noexcept nogil:
+    cdef Py_ssize_t i, j, at, row
+    for i in range(w.size):
+        row = row_at(w, i)
+        for j in range(w.x.n_features):
+            tile[i * di + j * dj] = <real>-w.x.centre[j]
+        for at in range(w.x.indptr[row], w.x.indptr[row + 1]):
+            j = column_at(w.x, at)
+            tile[i * di + j * dj] = <real>(value_at(w.x, at) - w.x.centre[j])
+
+
+cdef void load(Walk* w, real* tile) noexcept nogil:
+    """Copy the rows in hand to ``tile``, unless they are read in place."""
+    cdef Py_ssize_t i, j, d = w.x.n_features
+    cdef Py_ssize_t di = w.ld if w.form == BY_ROW else 1
+    cdef Py_ssize_t dj = 1 if w.form == BY_ROW else w.ld
+    w.tile = tile
+    if w.form == IN_PLACE:
+        return
+    for i in range(w.size):
+        tile[i * di + d * dj] = 1
+    if w.form == BY_ROW:
+        for j in range(d + 1, w.ld):
+            for i in range(w.size):
+                tile[i * di + j] = 0
+    else:
+        for i in range(w.size, padded(w.size, sizeof(real))):
+            for j in range(d + 1):
+                tile[i + j * dj] = 0
+    if w.x.layout == CSR:
+        load_sparse(w, tile, di, dj)
+    elif w.x.single:
+        load_from(w, <const float*>w.x.values, tile)
+    else:
+        load_from(w, <const double*>w.x.values, tile)
+
+
+cdef void read_coef(Walk* w, const double* coef, real* out) noexcept nogil:
+    """Lay coefficients out as the products take them, in memory that is all zero."""
+    cdef Py_ssize_t j, k, size = w.x.n_features + 1, width = w.width, ldc = w.ldc
+    if w.form == IN_PLACE and width > 1:
+        for j in range(size):
+            for k in range(width):
+                out[j * ldc + k] = <real>coef[j * width + k]
+    else:
+        for k in range(width):
+            for j in range(size):
+                out[k * ldc + j] = <real>coef[j * width + k]
+
+
+cdef void write_sums(Walk* w, const real* sums, double* out) noexcept nogil:
+    cdef Py_ssize_t j, k, size = w.x.n_features + 1, width = w.width, ldc = w.ldc
+    if w.form == IN_PLACE and width > 1:
+        for j in range(size):
+            for k in range(width):
+                out[j * width + k] = sums[j * ldc + k]
+    else:
+        for k in range(width):
+            for j in range(size):
+                out[j * width + k] = sums[k * ldc + j]
