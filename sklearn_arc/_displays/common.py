@@ -30,6 +30,17 @@ def line_style(index: int) -> str:
     return ("-", "--", "-.", ":")[index % 4]
 
 
+def tick_plainly_if_narrow(axis: Any) -> None:
+    """Give round ticks to a logarithmic axis that spans less than a factor of ten."""
+    from matplotlib.ticker import MaxNLocator, NullLocator
+
+    low, high = sorted(axis.get_view_interval())
+    if high < 10 * low:
+        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(NullLocator())
+
+
 def add_legend(ax: Any, lines: Sequence[Any], **options: Any) -> None:
     """List what the axes already show and the new lines, whatever their labels."""
     earlier = [h for h in ax.get_legend_handles_labels()[0] if h not in lines]

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._comparison import final_step
 from .._estimator.base import BaseARCClassifier
-from .common import add_legend, get_axes, line_style, plain_text
+from .common import add_legend, get_axes, line_style, plain_text, tick_plainly_if_narrow
 from .labels import axis_label
 
 # Columns that range over orders of magnitude.
@@ -121,6 +121,7 @@ class ConvergenceDisplay:
             ax.set(**{f"{axis}label": axis_label(name)})
             if name in _LOGARITHMIC and _are_positive(values):
                 ax.set(**{f"{axis}scale": "log"})
+                tick_plainly_if_narrow(getattr(ax, f"{axis}axis"))
             elif name == "iteration":
                 ax.locator_params(axis, integer=True)
         add_legend(ax, self.lines_)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .common import add_legend, get_axes, line_style, plain_text
+from .common import add_legend, get_axes, line_style, plain_text, tick_plainly_if_narrow
 
 
 class PerformanceProfileDisplay:
@@ -97,6 +97,7 @@ class PerformanceProfileDisplay:
         ax.xaxis.set_major_formatter("{x:g}")
         ax.set(xlim=(1, end), xlabel="Cost, as a multiple of the best")
         ax.set(ylim=(0, 1.02), ylabel="Share of problems solved")
+        tick_plainly_if_narrow(ax.xaxis)
         add_legend(ax, self.lines_, loc="lower right")
         self.ax_, self.figure_ = ax, ax.figure
         return self

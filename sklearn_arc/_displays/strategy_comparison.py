@@ -12,7 +12,9 @@ from .common import add_legend, get_axes, plain_text
 from .labels import axis_label
 
 _COSTS = ("ege", "fit_time", "n_iter")
-_MARKERS = "osD^v<>ph"
+# Hollow and of growing size, so that strategies that tie lie one inside another.
+_MARKERS = "osDph"
+_MARKER_SIZES = (7, 9, 11, 14, 17)
 
 
 class StrategyComparisonDisplay:
@@ -20,7 +22,7 @@ class StrategyComparisonDisplay:
 
     A marker is at the means, and its bars reach the least and the greatest fold. The
     best strategy is at the top left. The legend counts any fits that did not converge.
-    Create one with :meth:`from_results`.
+    Markers differ in size only so that ties show. Create one with :meth:`from_results`.
 
     Parameters
     ----------
@@ -109,9 +111,9 @@ class StrategyComparisonDisplay:
                 yerr=score_spread,
                 label=_legend_entry(label, columns["converged"]),
                 marker=_MARKERS[i % len(_MARKERS)],
-                # Hollow, so that strategies that tie all show.
                 fillstyle="none",
-                markersize=9,
+                markersize=_MARKER_SIZES[i % len(_MARKER_SIZES)],
+                elinewidth=0.8,
                 linestyle="none",
                 capsize=3,
             )
@@ -119,7 +121,7 @@ class StrategyComparisonDisplay:
         ax.update_datalim([(0, 0)], updatey=False)  # Costs compare by their ratio.
         ax.autoscale_view()
         ax.set(xlabel=axis_label(self.cost), ylabel=axis_label("test_score"))
-        add_legend(ax, self.errorbars_)
+        add_legend(ax, self.errorbars_, markerscale=0.7)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

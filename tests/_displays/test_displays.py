@@ -92,6 +92,14 @@ def test_curves_add_to_the_axes_given(plt, fits):
     assert legend(display) == ["fixed"]
 
 
+def test_round_ticks_last_only_while_a_logarithmic_axis_is_narrow(plt):
+    steps = np.arange(2)
+    ax = ConvergenceDisplay({"a": (steps, np.array([0.17, 0.11]))}).plot().ax_
+    assert "0.14" in [label.get_text() for label in ax.get_yticklabels()]
+    ConvergenceDisplay({"b": (steps, np.array([1, 1e-4]))}).plot(ax)
+    assert np.isclose(ax.get_yticks(), 1e-3).any()
+
+
 def test_bad_fits_and_columns(fits):
     plain = ARCSigmoidClassifier().fit(X, y)
     for error, message, fitted, options in [

@@ -31,6 +31,12 @@ def test_curves_give_the_share_solved_within_each_factor(plt):
     assert a.get_drawstyle() == "steps-post"
 
 
+def test_close_costs_still_get_several_ticks(plt):
+    ax = PerformanceProfileDisplay.from_costs({"a": [1, 1.4], "b": [2.1, 1]}).ax_
+    low, high = ax.get_xlim()
+    assert sum(low <= tick <= high for tick in ax.get_xticks()) >= 5
+
+
 def test_it_draws_on_the_axes_given_and_again_elsewhere(plt):
     figure, (left, right) = plt.subplots(1, 2)
     display = PerformanceProfileDisplay.from_costs(COSTS, ax=left)
