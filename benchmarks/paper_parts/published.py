@@ -1,8 +1,6 @@
 """The figures that the paper prints, for the tables to set beside ours.
 
-From the numerical section of Bellavia, Gurioli and Morini, "Adaptive cubic
-regularization methods with dynamic inexact Hessian information and applications to
-finite-sum minimization".
+They are from its numerical section. doc/paper.rst has the citation.
 """
 
 from __future__ import annotations

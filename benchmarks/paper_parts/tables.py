@@ -20,7 +20,7 @@ def table(title: str, header: list[str], rows: list[list[str]]) -> str:
         "   " + "  ".join(map(str.ljust, row, widths)).rstrip()
         for row in (rule, header, rule, *rows, rule)
     ]
-    return "\n".join([f".. table:: {title}", "", *lines, ""])
+    return "\n".join([f".. table:: {title}", "   :class: figures", "", *lines, ""])
 
 
 def synthetic_tables(results: Results) -> Iterator[str]:
@@ -30,7 +30,7 @@ def synthetic_tables(results: Results) -> Iterator[str]:
         [_description(name, result) for name, result in results.items()],
     )
     yield table(
-        "Dynamic on the synthetic sets, and its worst / best / mean saving in per cent",
+        "Dynamic on the synthetic sets, and its worst/best/mean saving in per cent",
         ["Set", "Iterations", "EGE", "Over Sub", "Over KL"],
         [
             [name, *_cost(name, result, "Dynamic")]
@@ -51,7 +51,7 @@ def real_tables(results: Results) -> Iterator[str]:
     title = "Iterations, and after a slash any runs that reached the limit of 500"
     yield _grid(title, results, variants, _iterations)
     yield table(
-        "Dynamic's worst / best / mean saving in per cent",
+        "Dynamic's worst/best/mean saving in per cent",
         ["Set", *(f"Over {rival}" for rival in variants[1:])],
         [
             [name, *(_savings(name, result, "Dynamic", v) for v in variants[1:])]
@@ -105,7 +105,7 @@ def _score(key: tuple[str, str], runs: Runs) -> str:
 def _iterations(key: tuple[str, str], runs: Runs) -> str:
     text = _beside(runs.of("n_iter_").mean(), published.ITERATIONS.get(key), ".1f")
     failures = np.count_nonzero(~runs.of("converged_"))
-    return f"{text} / {failures}" if failures else text
+    return f"{text}/{failures}" if failures else text
 
 
 def _cost(name: str, result: Result, variant: str) -> list[str]:
@@ -116,7 +116,7 @@ def _cost(name: str, result: Result, variant: str) -> list[str]:
 def _savings(name: str, result: Result, variant: str, rival: str) -> str:
     """Compare runs of the same seed and split."""
     saved = 100 * (1 - result.runs[variant].ege / result.runs[rival].ege)
-    text = "{} / {} / {}".format
+    text = "{}/{}/{}".format
     ours = text(*(round(value) for value in (saved.min(), saved.max(), saved.mean())))
     theirs = published.SAVINGS.get((name, variant, rival))
     return ours if theirs is None else f"{ours} ({text(*theirs)})"
