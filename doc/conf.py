@@ -1,5 +1,7 @@
 """Build with: python -m sphinx -W doc doc/_build/html. It needs no network."""
 
+from sphinx_gallery.sorting import ExplicitOrder
+
 import sklearn_arc
 
 project = "sklearn-arc"
@@ -19,6 +21,7 @@ html_theme = "furo"
 html_title = f"{project} {version}"
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]
+smartquotes = False  # They turn the first quote of default="auto" backwards.
 
 autodoc_typehints = "none"  # The docstrings give the types.
 numpydoc_show_class_members = False
@@ -27,7 +30,19 @@ toc_object_entries_show_parents = "hide"
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
-    "within_subsection_order": "FileNameSortKey",
+    "ignore_pattern": "quick_start",  # The README's script, which needs no matplotlib.
+    "within_subsection_order": ExplicitOrder(
+        [
+            "plot_first_fit.py",
+            "plot_wrong_labels.py",
+            "plot_grid_search.py",
+            "plot_pipeline.py",
+            "*",
+            "plot_convergence.py",
+            "plot_compare_strategies.py",
+            "plot_robust_regression.py",
+        ]
+    ),
     "abort_on_example_error": True,
     "download_all_examples": False,
     "write_computation_times": False,

@@ -19,14 +19,16 @@ from sklearn_arc import (
     make_ill_conditioned,
 )
 
-X, y = make_ill_conditioned(20_000, 40, condition_number=1e3, random_state=0)
+X, y = make_ill_conditioned(50_000, 40, condition_number=1e3, random_state=0)
 results = compare_strategies(ARCSigmoidClassifier(), X, y)
 table = pd.DataFrame(results).groupby("strategy", sort=False)
-print(table[["test_score", "ege", "n_iter", "converged"]].mean().round(3))
+print(table[["test_score", "ege", "n_iter"]].mean().round(3))
 
 # %%
 # Scores differ far less between strategies than between folds. Costs do differ.
-StrategyComparisonDisplay.from_results(results)
+figure, ax = plt.subplots(figsize=(8, 3.4), layout="constrained")
+StrategyComparisonDisplay.from_results(results, ax=ax)
+ax.legend(loc="upper left", bbox_to_anchor=(1, 1), labelspacing=1.2)
 plt.show()
 
 # %%
@@ -36,10 +38,12 @@ plt.show()
 # and its step worse. On well-behaved data like this, a small one is enough.
 candidates = {
     f"fixed {share:.0%}": {"hessian_strategy": "fixed", "sample_fraction": share}
-    for share in (0.01, 0.05, 0.3)
+    for share in (0.1, 0.3, 0.6)
 }
 results = compare_strategies(
     ARCSigmoidClassifier(), X, y, strategies={**candidates, "dynamic": {}}
 )
-StrategyComparisonDisplay.from_results(results)
+figure, ax = plt.subplots(figsize=(8, 3.4), layout="constrained")
+StrategyComparisonDisplay.from_results(results, ax=ax)
+ax.legend(loc="upper left", bbox_to_anchor=(1, 1), labelspacing=1.2)
 plt.show()

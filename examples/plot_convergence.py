@@ -9,15 +9,18 @@ of its columns. :ref:`diagnostics` says what each one means.
 # %%
 # Watching one fit
 # ----------------
-# There are few iterations, since the fit starts from a fit to a sample of the rows.
+# ``verbose=1`` prints a line an iteration, and says why the fit stopped.
 import matplotlib.pyplot as plt
+from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
 
 from sklearn_arc import ARCSigmoidClassifier, ConvergenceDisplay, make_ill_conditioned
 
-X, y = make_ill_conditioned(50_000, 40, condition_number=1e3, random_state=0)
-X, X_val, y, y_val = train_test_split(X, y, test_size=0.2, random_state=0)
-model = ARCSigmoidClassifier(verbose=1).fit(X, y)
+model = ARCSigmoidClassifier(verbose=1).fit(*load_breast_cancer(return_X_y=True))
+
+figure, axes = plt.subplots(1, 2, figsize=(8, 3), layout="constrained")
+for ax, column in zip(axes, ["loss", "gradient_norm"], strict=True):
+    ConvergenceDisplay.from_estimator(model, y=column, ax=ax)
 
 # %%
 # Several strategies
@@ -26,6 +29,8 @@ model = ARCSigmoidClassifier(verbose=1).fit(X, y)
 # With ``sample_bounds=None``, ``"dynamic"`` follows the rule that the theory covers,
 # whose samples grow until they hold every row. These fits start from zero and use a
 # tight ``tol``, to show the whole way.
+X, y = make_ill_conditioned(50_000, 40, condition_number=1e3, random_state=0)
+X, X_val, y, y_val = train_test_split(X, y, test_size=0.2, random_state=0)
 common = {"tol": 1e-8, "ftol": 0, "solver_options": {"start": "zero"}}
 models = {
     "dynamic": ARCSigmoidClassifier(**common),

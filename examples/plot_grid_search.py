@@ -35,14 +35,21 @@ print(f"ARCSigmoidClassifierCV chose C = {path.C_:.3g}")
 # %%
 # The curves coincide: the strategy and the start set what a fit costs, and seldom
 # where it ends. With a very weak penalty they can part, since the loss is not convex.
-figure, ax = plt.subplots(layout="constrained")
+figure, ax = plt.subplots(figsize=(7, 4.5), layout="constrained")
 results = pd.DataFrame(search.cv_results_)
 for strategy, marker in [("dynamic", "+"), ("full", "x")]:
     rows = results[results["param_hessian_strategy"] == strategy]
     label = f"GridSearchCV, {strategy}"
     ax.plot(Cs, -rows["mean_test_score"], marker, markersize=10, label=label)
 ax.plot(Cs, -path.cv_results_["mean_test_score"], label="ARCSigmoidClassifierCV")
-ax.axvline(path.C_, color="grey", linestyle=":", label="chosen C")
+ax.plot(
+    path.C_,
+    -path.cv_results_["mean_test_score"].max(),
+    "ko",
+    ms=18,
+    mfc="none",
+    label="chosen C",
+)
 ax.set(xscale="log", xlabel="C", ylabel="Held-out Brier score (lower is better)")
-ax.legend()
+figure.legend(loc="outside upper center", ncols=2, labelspacing=1)
 plt.show()

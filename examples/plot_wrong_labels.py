@@ -37,6 +37,8 @@ models = {
     "LogisticRegression": LogisticRegression().fit(X, y),
     "ARCSigmoidClassifier": ARCSigmoidClassifier().fit(X, y),
 }
+for name, model in models.items():
+    print(f"{name}: {model.score(X_test, y_test):.1%} of clean rows right")
 
 # %%
 # The two boundaries

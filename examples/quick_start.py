@@ -1,9 +1,4 @@
-"""
-Quick start
-===========
-
-Classify scikit-learn's breast cancer data as it comes, with no scaler.
-"""
+"""Classify scikit-learn's breast cancer data as it comes, with no scaler."""
 
 from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
