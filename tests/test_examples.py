@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["quick_start", "from_logistic_regression", "strategies", "diagnostics"]
+PAGES = [p.stem for p in sorted(ROOT.glob("doc/*.rst")) if b">>>" in p.read_bytes()]
 
 
 @pytest.fixture

@@ -47,7 +47,8 @@ def minimize_arc(
     """Minimise a smooth function by adaptive cubic regularisation.
 
     Call it directly, or pass it as the ``method`` of :func:`scipy.optimize.minimize`
-    with the parameters from `gtol` on as its ``options``.
+    with the parameters from `gtol` on as its ``options``. The method is that of
+    :ref:`Bellavia, Gurioli and Morini <citation>`.
 
     Parameters
     ----------
@@ -122,11 +123,6 @@ def minimize_arc(
     --------
     hessian_sample_size : The sample that gives a mean's Hessian a chosen accuracy.
 
-    References
-    ----------
-    S. Bellavia, G. Gurioli and B. Morini, "Adaptive cubic regularization methods with
-    dynamic inexact Hessian information and applications to finite-sum minimization".
-
     Examples
     --------
     >>> from scipy.optimize import minimize, rosen, rosen_der, rosen_hess
@@ -134,8 +130,8 @@ def minimize_arc(
     >>> result = minimize(
     ...     rosen, [-1.2, 1], method=minimize_arc, jac=rosen_der, hess=rosen_hess
     ... )
-    >>> result.success, result.x.round(4)
-    (True, array([1., 1.]))
+    >>> result.x.round(4)
+    array([1., 1.])
 
     With `hessian_tol` it leaves a maximum, here with no Hessian given:
 

@@ -16,7 +16,7 @@ def hessian_sample_size(
 ) -> int:
     """Return how many terms of a mean to sample for a Hessian of given accuracy.
 
-    For a mean of N functions of n unknowns, Bellavia, Gurioli and Morini show that
+    For a mean of N functions of n unknowns, :ref:`the paper <citation>` shows that
     ``min(N, ceil(4 r (2 r + 1/3) log(2 n / failure_probability)))`` terms, drawn
     uniformly, are enough, where ``r = hessian_bound / accuracy``.
 
