@@ -1,0 +1,1 @@
+"""Standard errors of the coefficients, and the checks that they mean something."""
