@@ -2,8 +2,9 @@
 
     python benchmarks/minima.py [DATA_FOLDER]
 
-Sets a tight fit's F beside what SciPy's L-BFGS-B reaches on the same F, started from
-LogisticRegression's answer, on generated problems and, given a folder, the real sets.
+Sets a default fit's F beside two others: F at a converged LogisticRegression's
+coefficients, and what SciPy's L-BFGS-B reaches from there. The problems are generated,
+and, given a folder, real.
 """
 
 from __future__ import annotations
@@ -16,13 +17,13 @@ from typing import Any
 
 import datasets
 import numpy as np
-from reference import Objective
+from reference import Objective, objective_at
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
 from sklearn_arc import ARCSigmoidClassifier
 
-TROUBLES = ("imbalance", "outliers", "wrong labels", "heavy tails", "rare columns")
+TROUBLES = ("imbalance", "outliers", "wrong labels", "heavy tails", "rare columns", "rare class", "skewed columns")
 
 
 def generate(seed: int) -> tuple[str, np.ndarray, np.ndarray, float]:
@@ -40,6 +41,14 @@ def generate(seed: int) -> tuple[str, np.ndarray, np.ndarray, float]:
         scores[:, 0] += rng.uniform(3, 7)
     y = (scores + rng.gumbel(size=scores.shape)).argmax(axis=1)
     y[: 2 * n_classes] = np.arange(2 * n_classes) % n_classes
+    if "rare class" in troubles:  # It lies apart, and is more spread out.
+        y[y == n_classes - 1] = 0
+        rare = rng.choice(n, max(3, int(n * rng.uniform(0.002, 0.03))), replace=False)
+        y[rare] = n_classes - 1
+        X[rare] = rng.uniform(1, 4) * X[rare] + rng.normal(size=d)
+    if "skewed columns" in troubles:
+        skewed = slice(rng.integers(1, 4))
+        X[:, skewed] = np.exp(np.clip(rng.uniform(1, 2.5) * X[:, skewed], -20, 20))
     if "wrong labels" in troubles:
         wrong = rng.random(n) < rng.uniform(0.05, 0.3)
         y[wrong] = rng.integers(n_classes, size=wrong.sum())
@@ -51,8 +60,8 @@ def generate(seed: int) -> tuple[str, np.ndarray, np.ndarray, float]:
     return name, X, y, C
 
 
-def problems(count: int, folder: Path | None) -> Iterator[tuple[str, Any, Any, float]]:
-    yield from map(generate, range(count))
+def problems(seeds: range, folder: Path | None) -> Iterator[tuple[str, Any, Any, float]]:
+    yield from map(generate, seeds)
     real = datasets.TWO_CLASS_SETS + datasets.SMALL_SETS + datasets.MANY_CLASS_SETS
     for name in real if folder else ():
         if not name.startswith("generated"):
@@ -60,36 +69,39 @@ def problems(count: int, folder: Path | None) -> Iterator[tuple[str, Any, Any, f
             yield name, split.X, split.y, 1.0
 
 
-def reference_value(X: Any, y: np.ndarray, C: float) -> float:
+def reference_values(X: Any, y: np.ndarray, C: float) -> tuple[float, float]:
     n_unknowns = X.shape[1] * (len(set(y)) if len(set(y)) > 2 else 1)
     solver = "newton-cholesky" if n_unknowns < 1000 else "lbfgs"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The peer's own troubles are not at issue.
-        logistic = LogisticRegression(solver=solver, max_iter=300)
+        logistic = LogisticRegression(solver=solver, tol=1e-8, max_iter=300)
         logistic.fit(X, y, sample_weight=np.full(len(y), C))
-    return Objective(X, y, C).polish(logistic, 2000 if len(y) < 14_000 else 300)
+    polished = Objective(X, y, C).polish(logistic, 500 if len(y) < 14_000 else 300)
+    return objective_at(logistic, X, y, "squared_error", C), polished
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--count", type=int, default=400)
+    parser.add_argument("--first-seed", type=int, default=10_000)
     arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.count)
     warnings.simplefilter("ignore", ConvergenceWarning)  # They are counted instead.
     ratios, converged = [], []
-    for name, X, y, C in problems(arguments.count, arguments.folder):
-        converged.append(ARCSigmoidClassifier(C=C).fit(X, y).converged_)
-        tight = ARCSigmoidClassifier(C=C, tol=1e-6).fit(X, y)
-        ratios.append(tight.loss_ / reference_value(X, y, C))
-        if ratios[-1] > 1.02 or not converged[-1] or not name.startswith("seed"):
-            print(
-                f"{name}: F ratio {ratios[-1]:.4f}, converged {converged[-1]}",
-                flush=True,
-            )
-    shares = np.array(ratios)
-    print(f"Problems: {len(shares)}. Default fits that converged: {sum(converged)}.")
-    print(f"Within 2% or better: {np.mean(shares <= 1.02):.1%} (target 95%).")
-    print(f"Over 2% better: {np.mean(shares < 0.98):.1%}. Worst: {shares.max():.3f}.")
+    for name, X, y, C in problems(seeds, arguments.folder):
+        model = ARCSigmoidClassifier(C=C).fit(X, y)
+        converged.append(model.converged_)
+        ratios.append(model.loss_ / np.array(reference_values(X, y, C)))
+        if ratios[-1].max() > 1.02 or not converged[-1] or not name.startswith("seed"):
+            print(f"{name}: {ratios[-1].round(4)}, {model.stop_reason_}", flush=True)
+    print(f"Problems: {len(ratios)}. Fits that converged: {sum(converged)}.")
+    titles = "F at LogisticRegression's coefficients", "L-BFGS-B's F from there"
+    for title, shares in zip(titles, np.transpose(ratios), strict=True):
+        print(
+            f"Beside {title}: over 2% higher {np.mean(shares > 1.02):.1%}, over 2% "
+            f"lower {np.mean(shares < 0.98):.1%}, worst {shares.max():.3f}"
+        )
 
 
 if __name__ == "__main__":

@@ -48,10 +48,12 @@ class DaskCurvature(Curvature):
         jobs = {i: partial(job, use_for(draw), draw) for i, draw in self._draws.items()}
         return self._rounds.sum("hessian", jobs)
 
+    def _summed(self, method: str, *arguments: Any) -> np.ndarray:
+        use = methodcaller(method, *arguments)
+        return use(self._fetched) if self._is_bounded else self._on_workers(lambda _: use)
+
     def product(self, vector: np.ndarray) -> np.ndarray:
-        if self._is_bounded:
-            return self._fetched.product(vector)
-        return self._on_workers(lambda _: methodcaller("product", vector))
+        return self._summed("product", vector)
 
     def matrix(self) -> np.ndarray:
         # Move whichever is smaller: the rows, or a matrix from each chunk.
@@ -70,10 +72,11 @@ class DaskCurvature(Curvature):
 
         return self._on_workers(use_for)
 
+    def pooled_block(self) -> np.ndarray:
+        return self._summed("pooled_block")
+
     def moments(self) -> np.ndarray:
-        if self._is_bounded:
-            return self._fetched.moments()
-        return self._on_workers(lambda _: methodcaller("moments"))
+        return self._summed("moments")
 
     def excerpt(self, columns: np.ndarray) -> Excerpt:
         return self._on_workers(lambda _: methodcaller("excerpt", columns))

@@ -143,9 +143,10 @@ class ARC(Generic[PointT]):
     def _move(self, point: PointT, step: Step) -> None:
         cubic_term = self.sigma * step.norm * step.norm * step.norm
         held_back = cubic_term > 0.5 * step.predicted_decrease
-        self._progress.append(Progress(self.point.value - point.value, held_back))
-        self.point = point
-        self.gradient_norm = norm(point.gradient)
+        decrease, before = self.point.value - point.value, self.gradient_norm
+        self.point, self.gradient_norm = point, norm(point.gradient)
+        contraction = self.gradient_norm / before if before else 1.0
+        self._progress.append(Progress(decrease, held_back, contraction))
         self.strategy.record_success(step.norm)
         self.steering.record_success(step)
         self._model = None

@@ -8,12 +8,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 
+# The bounds on the rate at which gains are taken to shrink from step to step.
+_FASTEST_RATE, _SLOWEST_RATE = 0.03, 0.75
+
+
 class Progress(NamedTuple):
     """What an accepted step gained."""
 
     decrease: float
     #: Whether σ, and not the curvature, set the step's length.
     held_back: bool
+    #: The gradient's norm after it, over that before.
+    contraction: float
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Stopping:
             return "gradient"
         if (
             steps
-            and self.ftol > sys.float_info.epsilon
+            and self.ftol > 0
             and self._has_stalled(abs(value), steps)
         ):
             return "ftol"
@@ -43,7 +49,8 @@ class Stopping:
         return self.tol
 
     def _has_stalled(self, value: float, steps: Sequence[Progress]) -> bool:
-        return steps[-1].decrease <= self.ftol * value
+        is_seen = self.ftol > sys.float_info.epsilon
+        return is_seen and steps[-1].decrease <= self.ftol * value
 
 
 @dataclass(frozen=True)
@@ -67,12 +74,17 @@ class RelativeStopping(Stopping):
         if value < self.floor:
             return True
         last, tail = steps[-1], steps[-self.tail_length :]
-        if len(steps) == 1:  # With no trend to go by, ask for a far smaller gain.
-            return not last.held_back and last.decrease <= self.ftol * value / 10
-        # Gains that still grow are the way off a plateau, however small they are.
-        if last.decrease > steps[-2].decrease:
-            return False
-        if not last.held_back and last.decrease <= self.ftol * value:
+        rate = last.contraction * last.contraction
+        if len(steps) > 1:
+            # Gains that still grow are the way off a plateau, however small they are.
+            if last.decrease > steps[-2].decrease:
+                return False
+            rate = max(rate, last.decrease / (steps[-2].decrease or 1.0))
+        else:
+            rate = 1.0
+        rate = min(max(rate, _FASTEST_RATE), _SLOWEST_RATE)
+        left = last.decrease * rate / (1 - rate)
+        if not last.held_back and left <= self.ftol * value:
             return True
         gained = sum(step.decrease for step in tail)
         return len(tail) == self.tail_length and gained <= self.tail_ftol * value

@@ -25,7 +25,7 @@ from .._rows.interface import Rows
 _DEFAULT_TOL = 1e-4
 # A separable fit stops once F is this far below the bound that proves it separable.
 _SEPARATED_SHARE = 1e-2
-_ROUGH = [RelativeStopping(2e-3, 12, ftol=3e-2, small_value=0.1)]
+_ROUGH = [RelativeStopping(2e-3, 12, ftol=1e-2, small_value=0.1)]
 
 #: Sees each iteration and a way to get its coefficients, and returns true to stop.
 Observer = Callable[[Iteration, Callable[[], np.ndarray]], bool]

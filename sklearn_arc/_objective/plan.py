@@ -51,8 +51,9 @@ _LEAST_FLOAT32_TOL = 2e-5
 _MOST_OUTLIER_FEATURES = 400
 # A step must gain this share of F to be searched.
 _LEAST_SEARCHED_SHARE = 3e-3
-# On fewer rows, one more iteration costs too little to be worth saving.
-_LEAST_HURRIED_ROWS = 5000
+DEFAULT_TOL = 1e-4
+_LEFT_SHARES = {True: 0.3, False: 2.0}
+_TAILS = [1, 10, 100]
 
 
 @dataclass
@@ -221,7 +222,7 @@ def _sampling(
 def _sample_bounds(
     n_rows: int, costs: RowCosts, width: int, n_unknowns: int, forms: bool
 ) -> tuple[float, float]:
-    """Start near 10 rows an unknown, and stop before a Hessian outweighs a pass."""
+    """Start near 12 rows an unknown, and stop before a Hessian outweighs a pass."""
     if forms:
         row_cost = costs.gram * max(1, width * (width - 1) // 2)
         budget = 0.3 * (n_rows * costs.product(width) + _ITERATION_COST)
@@ -229,8 +230,8 @@ def _sample_bounds(
     else:
         affordable = 0.15 * n_rows  # A step takes several products.
     affordable = min(affordable, _MOST_SAMPLED_ROWS)
-    fewest = max(10 * n_unknowns, affordable / 4, 500)
-    most = max(affordable, 2 * fewest)
+    fewest = max(12 * n_unknowns, affordable / 2, 800)
+    most = max(affordable, 3 * fewest)
     return min(1.0, fewest / n_rows), min(1.0, most / n_rows)
 
 
@@ -245,14 +246,14 @@ def _stopping(rows: Rows, settings: Settings) -> Stopping:
     tol, max_iter, hessian_tol = settings.tol, settings.max_iter, settings.hessian_tol
     if not isinstance(settings.ftol, str):
         return Stopping(tol, max_iter, float(settings.ftol), hessian_tol)
-    # Two classes converge fast enough for one small gain to be the last that matters.
-    step = 10 if rows.width == 1 and rows.n_rows >= _LEAST_HURRIED_ROWS else 1
-    tail = 10 if rows.width == 1 else 100
+    # What is left of F falls as the square of the gradient.
+    left = tol * min(1.0, tol / DEFAULT_TOL) * _LEFT_SHARES[rows.loss.is_convex]
+    tail = _TAILS[0] if rows.loss.is_convex else _TAILS[1] if rows.width == 1 else _TAILS[2]
     # Unless the coordinates make up for it, the gradient shrinks with more classes.
     return RelativeStopping(
         tol if settings.precondition else tol * 2 / rows.loss.n_classes,
         max_iter,
-        step * tol,
+        left,
         hessian_tol,
         tail * tol,
         small_value=rows.loss.small_value,

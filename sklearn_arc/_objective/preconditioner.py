@@ -16,14 +16,16 @@ from .plan import Plan
 _UNAVOIDABLE_PRODUCTS = 2
 # Blocks are made once the other products have cost this share of making them.
 _PATIENCE = 0.5
+_BLOCK_PATIENCE = 1.0
 
 
 class Preconditioner:
-    """Starts as a diagonal, and turns into a factored block for each margin.
+    """Starts as something cheap, and turns into a factored block for each margin.
 
-    Blocks outlive their Hessian, and are made anew by the same rule. Like buying skis
-    once the rent has matched their price, that never costs much more than the best
-    choice would have.
+    The cheap one is a diagonal, or where the columns' covariance is affordable one block
+    for all margins. The blocks outlive their Hessian, and are made when products have
+    cost about as much. Like buying skis once the rent has matched their price, that
+    never costs much more than the best choice would have.
     """
 
     def __init__(
@@ -39,33 +41,37 @@ class Preconditioner:
     def inverse(self, curvature: Curvature, size: int, shift: float) -> Operator:
         """Return the map for one Hessian, whose sample has this size."""
         plan, coordinates = self._plan, self._coordinates
-        shape = len(self._penalties), plan.width
-        price, rent = plan.blocks_cost(size), plan.product_cost(size)
-        diagonal, n_calls, is_fresh = None, 0, False
+        shape, rent = (len(self._penalties), plan.width), plan.product_cost(size)
+        is_shared = coordinates.is_whitened and plan.width > 1
+        make_cheap = self._shared_block if is_shared else self._diagonal
+        price = plan.blocks_cost(size) * (_BLOCK_PATIENCE if plan.width > 1 else _PATIENCE)
+        cheap, n_calls, is_fresh = None, 0, False
 
         def apply(vector: np.ndarray) -> np.ndarray:
-            nonlocal diagonal, n_calls, is_fresh
+            nonlocal cheap, n_calls, is_fresh
             n_calls += 1
-            is_due = self._rent + rent * _UNAVOIDABLE_PRODUCTS >= _PATIENCE * price
-            if is_due and not is_fresh:
+            if self._rent + rent * _UNAVOIDABLE_PRODUCTS >= price and not is_fresh:
                 self._factor_blocks(curvature, size, shift)
                 is_fresh = True
             if n_calls > _UNAVOIDABLE_PRODUCTS and not is_fresh:
                 self._rent += rent
-            right = vector.reshape(shape)
+            right = coordinates.unwhiten_gradient(vector.reshape(shape))
             if self._factors is not None:
-                scaled = coordinates.unwhiten_gradient(right)
-                solved = loader.active.solve_blocks(self._factors, scaled)
-                return _balanced(coordinates.whiten_step(solved))
-            if coordinates.is_whitened:
+                step = loader.active.solve_blocks(self._factors, right)
+            elif coordinates.is_whitened and not is_shared:
                 return vector
-            diagonal = diagonal or self._diagonal(curvature, size, shift)
-            return diagonal(right)
+            else:
+                cheap = cheap or make_cheap(curvature, size, shift)
+                step = cheap(right)
+            return _balanced(coordinates.whiten_step(step))
 
         return apply
 
-    def _diagonal(self, curvature: Curvature, size: int, shift: float) -> Operator:
-        """Centre each margin's columns on the rows that give it curvature."""
+    def _moments(
+        self, curvature: Curvature, size: int, shift: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """Return each margin's mean row, by curvature, its squares about that mean, its
+        total curvature, and a least curvature."""
         self._meter.charge(1, size)
         scale = self._coordinates.scale[:, None]
         means, squares = curvature.moments()
@@ -74,37 +80,52 @@ class Preconditioner:
         least = shift + 1e-12 * squares.max() + 1e-300
         totals = squares[-1] + least
         squares -= means * (means := means / totals)
-        inverses = np.abs(squares, out=squares)
-        inverses += (self._penalties + least)[:, None]
-        np.reciprocal(inverses, out=inverses)
-        inverses[-1], means[-1] = 0, 0
+        means[-1] = 0
+        return means, np.abs(squares, out=squares), totals, least
 
-        def apply(right: np.ndarray) -> np.ndarray:
-            step = means * -right[-1]
-            step += right
-            step *= inverses
-            step[-1] = right[-1] / totals - np.einsum("jk,jk->k", means, step)
-            return _balanced(step)
+    def _diagonal(self, curvature: Curvature, size: int, shift: float) -> Operator:
+        means, squares, totals, least = self._moments(curvature, size, shift)
+        squares += (self._penalties + least)[:, None]
+        inverses = np.reciprocal(squares, out=squares)
+        return _centred(means, totals, lambda right: np.multiply(right, inverses, out=right))
 
-        return apply
+    def _shared_block(self, curvature: Curvature, size: int, shift: float) -> Operator:
+        """Give the margins one covariance, each about its own mean and at its own size."""
+        means, _, totals, _ = self._moments(curvature, size, shift)
+        scale = self._coordinates.scale
+        self._meter.charge((len(scale) + 1) / 2 / len(totals), size)
+        block = curvature.pooled_block() * (scale * scale[:, None])
+        diagonal = block.diagonal() / len(totals)
+        block -= (means * totals) @ means.T
+        block /= len(totals)
+        block[-1] = block[:, -1] = 0
+        block[-1, -1] = 1
+        block.ravel()[:: len(block) + 1] += self._penalties
+        self._factor(block, shift, diagonal)
+        # The part of the block that the penalty makes up is the same for every margin.
+        fixed = min(1.0, np.mean((self._penalties + shift) / block.diagonal() ** 2))
+        shares = 1 / (fixed + (1 - fixed) * totals / totals.mean())
+        inverse = lapack.dtrtri(np.tril(block).T)[0]
+        inverse = inverse @ inverse.T
+        return _centred(means, totals, lambda right: inverse.dot(right) * shares)
 
     def _factor_blocks(self, curvature: Curvature, size: int, shift: float) -> None:
         rows, scale = min(size, self._plan.block_rows), self._coordinates.scale
         self._factors = None  # Frees their memory first.
         blocks = curvature.class_blocks(rows)
-        self._meter.charge(len(blocks) * (len(scale) + 1) / 2, rows)
+        self._meter.charge((len(scale) + 1) / 2, rows)
         blocks *= scale * scale[:, None]
         blocks.reshape(len(blocks), -1)[:, :: len(scale) + 1] += self._penalties
         for block in blocks:
-            self._factor(block, shift)
+            self._factor(block, shift, block.diagonal())
         self._factors, self._rent = blocks, 0.0
 
-    def _factor(self, block: np.ndarray, shift: float) -> None:
+    def _factor(self, block: np.ndarray, shift: float, sizes: np.ndarray) -> None:
         """Replace a block by its Cholesky factor, shifted as little as will do."""
         noise = 1e-14
         while noise < 1e3:
             shifted = self._coordinates.shifted(block, shift)
-            shifted.ravel()[:: len(block) + 1] += noise * block.diagonal() + 1e-300
+            shifted.ravel()[:: len(block) + 1] += noise * sizes + 1e-300
             # Its transpose is in LAPACK's order.
             factor, failed = lapack.dpotrf(shifted.T, overwrite_a=True, clean=False)
             if not failed:
@@ -112,6 +133,19 @@ class Preconditioner:
                 return
             noise = max(1e-6, 100 * noise)
         block[...] = np.eye(len(block))
+
+
+def _centred(means: np.ndarray, totals: np.ndarray, solve: Operator) -> Operator:
+    """Extend a map for the columns about each margin's mean row to the intercepts."""
+
+    def apply(right: np.ndarray) -> np.ndarray:
+        step = means * -right[-1]
+        step += right
+        step = solve(step)
+        step[-1] = right[-1] / totals - np.einsum("jk,jk->k", means, step)
+        return step
+
+    return apply
 
 
 def _balanced(direction: np.ndarray) -> np.ndarray:

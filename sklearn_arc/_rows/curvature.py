@@ -104,6 +104,10 @@ class LocalCurvature(Curvature):
         matrix.threads.each(fill, len(blocks), size * matrix.costs.gram)
         return blocks
 
+    def pooled_block(self) -> np.ndarray:
+        weights = np.concatenate([part.terms[2].sum(axis=0) for part in self._parts])
+        return self._matrix.grams(self._rows, weights[None])[0]
+
     def excerpt(self, columns: np.ndarray) -> Excerpt:
         q, p = (self._terms(which).astype(float, copy=False) for which in range(2))
         return Excerpt(self._matrix.by_column(self._rows, columns), q, p)
