@@ -295,4 +295,7 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        if self.positive is True or self.positive is np.True_:  # Not yet checked.
+            tags.classifier_tags.multi_class = False
+            tags.classifier_tags.poor_score = True  # The data may want other signs.
         return tags
