@@ -79,7 +79,10 @@ def _is_count(value: Any) -> bool:
 
 def _numbers(values: Any) -> np.ndarray:
     """Return a list of numbers as floats, and anything else as an empty array."""
-    array = np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:  # A ragged list.
+        return np.empty(0)
     is_list = array.ndim == 1 and array.dtype.kind in "iuf"
     return array.astype(float) if is_list else np.empty(0)
 
