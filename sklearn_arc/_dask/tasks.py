@@ -44,6 +44,10 @@ def run(recipe: Recipe, job: Callable[[Chunk], Any], *blocks: Any) -> Any:
         return job(Chunk(recipe.read(threads, *blocks), recipe))
 
 
+def on_rows(job: Callable[[LocalRows], Any], chunk: Chunk) -> Any:
+    return job(chunk.plain)
+
+
 @dataclass
 class Moments:
     weight: float

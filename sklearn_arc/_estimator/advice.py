@@ -8,6 +8,8 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
+from .inference.refusals import listed
+from .inference.separation import Separation
 from .training import Solution
 
 # For each parameter that can set the penalty: how to get one, and a stronger one.
@@ -19,13 +21,23 @@ _MORE_PENALTY = {
 }
 
 
-def doubt_about(solution: Solution, model: Any, C: float, n_rows: int) -> str | None:
+def doubt_about(
+    solution: Solution, separation: Separation | None, model: Any, C: float, n_rows: int
+) -> str | None:
     """Describe a fit whose minimum does not exist, or that ran out of iterations."""
     if solution.is_separated:
         return (
             "The classes are separable and there is no penalty: separation leaves the "
             "size of the coefficients arbitrary, and the probabilities near 0 and 1. "
             f"To settle it, {_more_penalty(model, C)}."
+        )
+    if separation is not None:
+        ending = "The fit ended at max_iter. " * (solution.stop_reason == "max_iter")
+        return (
+            f"There is no penalty, and {_described(separation, model)}: separation "
+            f"leaves the size of some coefficients arbitrary. {ending}To settle it, "
+            f"{_more_penalty(model, C)}, or drop or merge the columns or classes "
+            "concerned."
         )
     if solution.stop_reason == "max_iter":
         is_sampled = any(step.sample_size < n_rows for step in solution.history)
@@ -42,6 +54,21 @@ def warn_of(doubt: str | None) -> None:
     """Warn at the line that called ``fit``."""
     if doubt is not None:
         warnings.warn(doubt, ConvergenceWarning, stacklevel=3)
+
+
+def _described(separation: Separation, model: Any) -> str:
+    columns, classes = separation.columns, model.classes_[separation.classes]
+    if hasattr(model, "feature_names_in_"):
+        columns = model.feature_names_in_[columns]
+    cause = f"column{'s' * (len(columns) > 1)} {listed(columns)}"
+    if len(columns) == 0:
+        cause = "the columns"
+    if len(classes) == 0:
+        return f"{cause} can rule out a class for some rows"
+    return (
+        f"{cause} can tell class{'es' * (len(classes) > 1)} {listed(classes)} from "
+        "the rest, in some rows or all, without error"
+    )
 
 
 def _more_penalty(model: Any, C: float) -> str:

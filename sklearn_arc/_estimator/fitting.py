@@ -18,6 +18,8 @@ from .base import BaseARCClassifier, WholeOrUnchanged
 from .callbacks import CallbackSupport, FitTask, with_callbacks
 from .data import TrainingData, training_data, validation_rows
 from .progress import IterationPrinter, print_ending, print_plan
+from .separability import partial_separation
+from .storage import storage_of
 from .training import Observer
 from .widening import WideningTrainer
 
@@ -56,6 +58,9 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
                 model_at = partial(self._model_at, data)
                 task = FitTask(self, training, validation, metadata, model_at)
             solution = trainer.fit(C, start, _together([recorder, printer, task]))
+            separation = None
+            if np.inf == C and not solution.is_separated:
+                separation = partial_separation(data, storage_of(X), solution, settings)
 
             self._publish(solution, data)
             if recorder is not None:
@@ -64,7 +69,7 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
                 print_ending(solution)
             if task is not None:
                 task.end()
-        return doubt_about(solution, self, C, data.rows.n_rows)
+        return doubt_about(solution, separation, self, C, data.rows.n_rows)
 
     def _start(self, data: TrainingData, earlier_names: Any) -> np.ndarray | None:
         """Return the coefficients to start from, or None for a cold start."""

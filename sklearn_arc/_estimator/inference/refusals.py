@@ -70,7 +70,7 @@ def _check_columns(
     causes = []
     for column, others in list(dependent.items())[:3]:
         if len(others := others[others >= design.first]):
-            causes.append(f"{names[column]!r} follows from {_listed(names[others])}")
+            causes.append(f"{names[column]!r} follows from {listed(names[others])}")
         else:
             causes.append(f"{names[column]!r} is constant")
     if len(dependent) > len(causes):
@@ -82,7 +82,7 @@ def _check_columns(
         remedy += " With no intercept, columns of a large offset are collinear too."
     raise ValueError(
         "X has collinear columns, whose coefficients the rows cannot tell apart: "
-        f"{'; '.join(causes)}. Drop {_listed(names[list(dependent)], 50)}, and refit. "
+        f"{'; '.join(causes)}. Drop {listed(names[list(dependent)], 50)}, and refit. "
         f"{remedy}"
     )
 
@@ -125,17 +125,15 @@ def _separation(observed: Observed, shares: np.ndarray) -> Separation | None:
 
 
 def _described(found: Separation, observed: Observed) -> str:
-    columns = _listed(observed.names[found.columns]) or "the intercept"
+    columns = listed(observed.names[found.columns]) or "the intercept"
     if len(found.classes) == len(observed.classes):
         return f"{columns} can classify every row"
     if len(found.classes):
-        return (
-            f"{columns} can pick out class {_listed(observed.classes[found.classes])}"
-        )
+        return f"{columns} can pick out class {listed(observed.classes[found.classes])}"
     return f"{columns} can rule out a class for some rows"
 
 
-def _listed(names: Iterable[Any], most: int = _MOST_NAMED) -> str:
+def listed(names: Iterable[Any], most: int = _MOST_NAMED) -> str:
     texts = [repr(name) for name in np.asarray(names).tolist()]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest

@@ -52,13 +52,15 @@ def find_separation(
     weights: np.ndarray,
     coef: np.ndarray,
     intercept: np.ndarray | None,
+    most_steps: int | None = None,
 ) -> Separation | None:
     """Return how the classes separate in the rows that have weight, or None.
 
     X is finite, and an array or CSR. ``labels`` are places among the classes. ``coef``
     and ``intercept`` (None for none) are laid out as an estimator's. They change only
     the cost: a Hessian of all the unknowns for each step, and one step near a minimum.
-    A ``ValueError`` says that the linear program could not decide either.
+    A ``ValueError`` says that the linear program could not decide either. With
+    ``most_steps`` there is no such program, and None may also mean undecided.
     """
     rows = weights.nonzero()[0]
     design = Design(X, rows, fit_intercept=intercept is not None)
@@ -73,8 +75,9 @@ def find_separation(
     if (at_start[gaps.is_other] > 0).all():
         return gaps.describe(start)
     pulls = _fitted_pulls(gaps, at_start, weights[rows] / weights.max())
-    is_decided, direction = _by_newton(gaps, pulls)
-    if not is_decided:
+    n_steps = _MOST_STEPS if most_steps is None else min(most_steps, _MOST_STEPS)
+    is_decided, direction = _by_newton(gaps, pulls, n_steps)
+    if not is_decided and most_steps is None:
         direction = _by_linear_program(gaps)
     return None if direction is None else gaps.describe(direction)
 
@@ -141,9 +144,11 @@ def _fitted_pulls(gaps: _Gaps, at_start: np.ndarray, weights: np.ndarray) -> np.
     return np.maximum(pulls, _LEAST_PULL) * gaps.is_other
 
 
-def _by_newton(gaps: _Gaps, pulls: np.ndarray) -> tuple[bool, np.ndarray | None]:
+def _by_newton(
+    gaps: _Gaps, pulls: np.ndarray, n_steps: int
+) -> tuple[bool, np.ndarray | None]:
     """Minimise Σ pull · exp(−gap). Return whether that decided, and any direction."""
-    for _ in range(_MOST_STEPS):
+    for _ in range(n_steps):
         inverse = definite_inverse(gaps.hessian(pulls))
         if inverse is None:
             break

@@ -12,7 +12,7 @@ from support import make_data, replaced, tight_fit
 
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
 
-pytestmark = pytest.mark.filterwarnings("ignore:The classes are separable")
+pytestmark = pytest.mark.filterwarnings("ignore:.*separation leaves")
 
 
 def message_of(model, X, y, weights=None, category=UserWarning):
@@ -201,16 +201,18 @@ def test_shuffled_rows_are_those_of_the_fit_but_another_penalty_is_not(data):
 
 
 @pytest.mark.parametrize(
-    ("estimator", "name", "value"),
+    "estimator",
     [
-        (ARCSigmoidClassifier(), "l1_ratio", 0.5),
-        (ARCSigmoidClassifier(), "positive", True),
-        (ARCSigmoidClassifierCV(Cs=2, cv=2), "l1_ratio_", 1.0),
+        ARCSigmoidClassifier(l1_ratio=0.5),
+        ARCSigmoidClassifier(positive=True),
+        ARCSigmoidClassifierCV(Cs=2, cv=2, l1_ratios=[1.0]),
+        ARCSigmoidClassifierCV(Cs=2, cv=2, positive=True),
     ],
+    ids=str,
 )
-def test_l1_and_bounds_are_refused(estimator, name, value):
+def test_l1_and_bounds_are_refused(estimator, loss):
     X, y = make_data(2)
-    setattr(estimator.fit(X, y), name, value)
+    estimator.set_params(loss=loss).fit(X, y)
     with pytest.raises(ValueError, match="L1 penalty or positive=True"):
         estimator.coef_table(X, y)
 

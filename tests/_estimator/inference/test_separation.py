@@ -80,6 +80,7 @@ def test_an_ordinary_fit_takes_a_step_or_two(data, loss, hessians):
     assert 1 <= len(hessians) <= 2
 
 
+@pytest.mark.filterwarnings("ignore:.*separation leaves")
 def test_one_row_in_many_is_found_after_the_fit_is_sure_of_it(loss, hessians):
     X, y = make_data(2, n_rows=50_000)
     X[:, 1] = np.arange(len(y)) == 7
