@@ -4,6 +4,7 @@ import tracemalloc
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import expit, log_softmax, softmax
@@ -13,6 +14,11 @@ from sklearn_arc import ARCSigmoidClassifier
 STRATEGIES = ("dynamic", "full", "fixed", "kohler-lucchi", "eps")
 #: Settings under which two fits of one problem agree to many digits.
 TIGHT = {"tol": 1e-9, "ftol": 0}
+#: For tests that use ``fit``: each strategy, and the log loss under the default one.
+strategies_and_losses = pytest.mark.parametrize(
+    ("strategy", "loss"),
+    [*((name, "squared_error") for name in STRATEGIES), ("dynamic", "log_loss")],
+)
 
 
 def make_data(n_classes, n_rows=400, n_features=4, seed=0):

@@ -107,7 +107,7 @@ class Span:
 
     def reduce(self, coef: np.ndarray) -> np.ndarray:
         """Turn coefficients for the columns of X into the nearest for ``rows``."""
-        slopes = coef[:-1].astype(float)
+        slopes = coef[:-1].astype(float, order="C")
         intercepts = coef[-1] + self._centre @ slopes
         if self._basis is not None:
             return np.vstack([self._basis.T @ slopes, intercepts])
