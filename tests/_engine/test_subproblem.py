@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 from sklearn_arc._engine.problem import Hessian
 from sklearn_arc._engine.subproblem import SOLVERS, Lanczos
 from sklearn_arc._engine.subproblem.cholesky import Cholesky
+from sklearn_arc._engine.subproblem.conjugate import ConjugateGradients
 
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 each_solver = pytest.mark.parametrize("solver", SOLVERS)
@@ -212,3 +213,45 @@ def test_the_cholesky_shortcut_finds_the_global_minimum(model, sigma):
     g, B = model
     s = Cholesky(g, Dense(B), theta=1e-9).minimise(sigma).vector
     assert value(g, B, sigma, s) == pytest.approx(least_value(g, B, sigma), rel=1e-5)
+
+
+class Steered(Dense):
+    def approximate_inverse(self, shift):
+        return lambda vector: vector / (np.abs(self.matrix.diagonal()) + shift)
+
+
+@pytest.mark.parametrize("form", [Dense, Steered])
+@quick
+@given(models("convex", "singular"), sigmas)
+def test_conjugate_gradients_reach_the_exact_step(form, model, sigma):
+    g, B = model
+    solver = ConjugateGradients(g, form(B), theta=1e-6)
+    for weight in (sigma, 4 * sigma):  # The second starts from the first's step.
+        exact = SOLVERS["exact"](g, Dense(B), theta=0.5).minimise(weight).vector
+        assert norm(solver.minimise(weight).vector - exact) < 1e-4 * norm(exact)
+
+
+@pytest.mark.parametrize("form", [Dense, Steered])
+@quick
+@given(indefinite, sigmas)
+def test_conjugate_gradients_on_an_indefinite_model(form, model, sigma):
+    g, B = model
+    step = ConjugateGradients(g, form(B), theta=1e-3).minimise(sigma)
+    s = step.vector
+    assert norm(g + B @ s + sigma * norm(s) * s) <= 1.01e-3 * norm(g)
+    assert value(g, B, sigma, s) <= 0.999 * least_on_line(g, B, sigma, g)
+    assert step.norm == pytest.approx(norm(s))
+    assert step.predicted_decrease == pytest.approx(-value(g, B, 0, s))
+
+
+@quick
+@given(models("indefinite"), sigmas)
+def test_conjugate_gradients_follow_negative_curvature_to_the_minimum(model, sigma):
+    g, B = model
+    s = ConjugateGradients(g, Dense(B), theta=1e-6).minimise(sigma).vector
+    assert value(g, B, sigma, s) == pytest.approx(least_value(g, B, sigma), rel=1e-4)
+
+
+def test_conjugate_gradients_take_no_step_with_no_gradient():
+    step = ConjugateGradients(np.zeros(3), Dense(np.eye(3)), theta=0.1).minimise(1.0)
+    assert not step.vector.any() and step.predicted_decrease == 0
