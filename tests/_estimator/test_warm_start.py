@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from support import TIGHT, assert_same_model, tight_fit
+from support import TIGHT, assert_same_model, strategies_and_losses, tight_fit
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -16,24 +16,30 @@ dense_and_sparse = pytest.mark.parametrize("store", [np.asarray, sparse.csr_arra
 
 @dense_and_sparse
 @pytest.mark.parametrize("fit_intercept", [True, False])
-def test_warm_start_goes_on_from_the_answer(fit, data, fit_intercept, store):
+@strategies_and_losses
+def test_warm_start_goes_on_from_the_answer(fit, data, fit_intercept, store, loss):
     X, y = store(data[0] * [1, 100, 1, 1] + 1), data[1]
-    model = fit(X, y, warm_start=True, fit_intercept=fit_intercept, tol=1e-6, ftol=0)
+    model = fit(
+        X, y, loss=loss, warm_start=True, fit_intercept=fit_intercept, tol=1e-6, ftol=0
+    )
     before = model.predict_proba(X)
     assert model.stop_reason_ == "gradient"
     assert model.fit(X, y).n_iter_ <= 1
     assert_allclose(model.predict_proba(X), before, atol=1e-4)
 
 
-def test_a_warm_start_on_the_plateau_is_left(data):
+def test_a_warm_start_on_the_plateau_is_left(data, loss):
     X, y = data
-    model = ARCSigmoidClassifier(warm_start=True).fit(X, y).fit(-1000 * X, y)
-    assert model.loss_ < 1.01 * tight_fit(-1000 * X, y).loss_
+    model = ARCSigmoidClassifier(loss=loss, warm_start=True).fit(X, y).fit(-1000 * X, y)
+    assert model.loss_ < 1.01 * tight_fit(-1000 * X, y, loss=loss).loss_
 
 
-def test_warm_start_follows_a_change_of_penalty(fit, data):
-    model = fit(*data, warm_start=True, **TIGHT).set_params(C=0.01).fit(*data)
-    assert_same_model(model, data[0], tight_fit(*data, C=0.01))
+@strategies_and_losses
+def test_warm_start_follows_a_change_of_penalty(fit, data, loss):
+    model = (
+        fit(*data, loss=loss, warm_start=True, **TIGHT).set_params(C=0.01).fit(*data)
+    )
+    assert_same_model(model, data[0], tight_fit(*data, loss=loss, C=0.01))
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])

@@ -4,32 +4,35 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
-from support import make_data
+from support import make_data, strategies_and_losses
 
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
 
 
-def test_separable_classes_with_no_penalty(fit, data):
+@strategies_and_losses
+def test_separable_classes_with_no_penalty(fit, data, loss):
     X, y = data
     X[:, 0] += 10 * y
     with pytest.warns(ConvergenceWarning, match="separa.* arbitrary"):
-        model = fit(X, y, C=np.inf)
+        model = fit(X, y, loss=loss, C=np.inf)
     assert model.converged_ and np.isfinite(model.coef_).all()
     assert_array_equal(model.predict(X), y)
 
 
 @pytest.mark.parametrize("max_iter", [0, 1])
-def test_max_iter_reached(fit, data, max_iter):
+@strategies_and_losses
+def test_max_iter_reached(fit, data, max_iter, loss):
     with pytest.warns(ConvergenceWarning, match=r"gradient norm is \d.* Raise max_it"):
-        model = fit(*data, max_iter=max_iter)
+        model = fit(*data, loss=loss, max_iter=max_iter)
     assert (model.stop_reason_, model.converged_) == ("max_iter", False)
     assert model.n_iter_ == len(model.history_["loss"]) == max_iter
 
 
 @pytest.mark.parametrize("tol", [0, 1e-30])
 @pytest.mark.parametrize("ftol", ["auto", 0])
-def test_tol_below_the_arithmetic(fit, data, tol, ftol):
-    model = fit(*data, tol=tol, ftol=ftol)
+@strategies_and_losses
+def test_tol_below_the_arithmetic(fit, data, tol, ftol, loss):
+    model = fit(*data, loss=loss, tol=tol, ftol=ftol)
     assert (model.stop_reason_, model.converged_) == ("precision", True)
     assert model.n_iter_ < 100 and model.history_["gradient_norm"][-1] < 1e-7
 

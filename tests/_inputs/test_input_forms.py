@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
-from support import assert_same_model, make_data, memory_below
+from support import assert_same_model, make_data, memory_below, strategies_and_losses
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -34,15 +34,17 @@ LABELS = {
 
 
 @pytest.mark.parametrize("kind", LABELS)
-def test_labels_come_back_in_kind(data, kind):
+def test_labels_come_back_in_kind(data, kind, loss):
     names, wrap, dtype_kinds = LABELS[kind]
     X, y = data[0], data[1] % len(names)
-    model = ARCSigmoidClassifier().fit(X, wrap(names[y]))
+    model = ARCSigmoidClassifier(loss=loss).fit(X, wrap(names[y]))
     predicted = model.predict(X)
     assert model.classes_.tolist() == names[: y.max() + 1].tolist()
     assert predicted.dtype == model.classes_.dtype
     assert predicted.dtype.kind in dtype_kinds
-    assert_array_equal(predicted, names[ARCSigmoidClassifier().fit(X, y).predict(X)])
+    assert_array_equal(
+        predicted, names[ARCSigmoidClassifier(loss=loss).fit(X, y).predict(X)]
+    )
 
 
 def with_wide_indices(X):
@@ -107,32 +109,41 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_storage_does_not_change_the_model(fit, data, form):
+@strategies_and_losses
+def test_storage_does_not_change_the_model(fit, data, form, loss):
     X, y = np.round(data[0]), data[1]
     stored = FORMS[form](X)
-    assert_same_model(fit(stored, y), stored, fit(X, y), X, atol=1e-5)
+    assert_same_model(
+        fit(stored, y, loss=loss), stored, fit(X, y, loss=loss), X, atol=1e-5
+    )
 
 
 @dense_and_sparse
-def test_boolean_columns(fit, data, store):
+@strategies_and_losses
+def test_boolean_columns(fit, data, store, loss):
     X, y = data[0] > 0, data[1]
-    assert_same_model(fit(store(X), y), store(X), fit(X * 1.0, y), X * 1.0)
+    assert_same_model(
+        fit(store(X), y, loss=loss), store(X), fit(X * 1.0, y, loss=loss), X * 1.0
+    )
 
 
-def test_read_only_memory_map(fit, data, tmp_path):
+@strategies_and_losses
+def test_read_only_memory_map(fit, data, tmp_path, loss):
     X, y = data
     np.save(tmp_path / "X.npy", X)
     mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
-    assert_same_model(fit(mapped, y), mapped, fit(X, y), X, atol=0)
+    assert_same_model(
+        fit(mapped, y, loss=loss), mapped, fit(X, y, loss=loss), X, atol=0
+    )
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("store", [np.asarray, np.asfortranarray])
-def test_floats_are_not_copied_and_keep_their_type(dtype, store):
+def test_floats_are_not_copied_and_keep_their_type(dtype, store, loss):
     X, y = make_data(2, 60_000, 100)
     X = store(X.astype(dtype))
     with memory_below(0.8 * X.nbytes):
-        model = ARCSigmoidClassifier().fit(X, y)
+        model = ARCSigmoidClassifier(loss=loss).fit(X, y)
     methods = model.decision_function, model.predict_proba, model.predict_log_proba
     results = model.coef_, model.intercept_, *(method(X[:5]) for method in methods)
     assert {result.dtype for result in results} == {np.dtype(dtype)}
@@ -157,12 +168,13 @@ def arrays_of(X):
 
 @pytest.mark.parametrize("dtype", [np.float64, np.int64])
 @pytest.mark.parametrize("store", [np.asarray, unsorted, with_duplicates])
-def test_a_fit_changes_nothing_that_it_is_given(fit, data, store, dtype):
+@strategies_and_losses
+def test_a_fit_changes_nothing_that_it_is_given(fit, data, store, dtype, loss):
     X = store((np.round(data[0]) + [0, 1.7e9, 0, 0]).astype(dtype))
     y, weights = data[1].astype(np.int32) + 1, np.arange(400.0)
     copies = [array.copy() for array in (*arrays_of(X), y, weights)]
     given = {"solver_options": {"theta": 0.2}, "class_weight": {1: 2}}
-    model = fit(X, y, weights, **given)
+    model = fit(X, y, weights, loss=loss, **given)
     model.predict(X)
     for array, copy in zip((*arrays_of(X), y, weights), copies, strict=True):
         assert_array_equal(array, copy)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from support import replaced
+from support import replaced, strategies_and_losses
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -11,48 +11,51 @@ from sklearn_arc import ARCSigmoidClassifier
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("rows", [0, 7, slice(None)])
 @pytest.mark.parametrize("factor", [1e160, 1e300])
-def test_values_whose_squares_overflow(data, factor, rows, store):
+def test_values_whose_squares_overflow(data, factor, rows, store, loss):
     X, y = data
     X[rows, 2] *= factor
     with pytest.raises(ValueError, match="Column 2 .* Rescale"):
-        ARCSigmoidClassifier().fit(store(X), y)
+        ARCSigmoidClassifier(loss=loss).fit(store(X), y)
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("factor", [1e-158, 1e-200])
-def test_values_whose_squares_underflow_with_no_penalty(data, factor, store):
+def test_values_whose_squares_underflow_with_no_penalty(data, factor, store, loss):
     X, y = data
     with pytest.raises(ValueError, match="Column 2 .* Rescale"):
-        ARCSigmoidClassifier(C=np.inf).fit(store(X * [1, 1, factor, 1]), y)
+        ARCSigmoidClassifier(loss=loss, C=np.inf).fit(store(X * [1, 1, factor, 1]), y)
 
 
-def test_one_wild_value_does_not_spoil_the_other_columns(fit, data):
+@strategies_and_losses
+def test_one_wild_value_does_not_spoil_the_other_columns(fit, data, loss):
     X, y = data
-    model = fit(replaced(X, (7, 2), 1e9), y)
-    without = fit(replaced(X, (slice(None), 2), 0), y)
+    model = fit(replaced(X, (7, 2), 1e9), y, loss=loss)
+    without = fit(replaced(X, (slice(None), 2), 0), y, loss=loss)
     assert model.loss_ < 1.001 * without.loss_
 
 
-def test_a_value_that_would_drown_its_column(data):
+def test_a_value_that_would_drown_its_column(data, loss):
     X, y = data
     with pytest.raises(ValueError, match="Column 2 "):
-        ARCSigmoidClassifier().fit(replaced(X, (7, 2), 1e100), y)
+        ARCSigmoidClassifier(loss=loss).fit(replaced(X, (7, 2), 1e100), y)
 
 
-def test_a_coefficient_too_large_for_float32(data):
+def test_a_coefficient_too_large_for_float32(data, loss):
     X, y = data
     with pytest.raises(ValueError, match="Column 2 .* overflows float32"):
-        ARCSigmoidClassifier(C=np.inf).fit(np.float32(X * [1, 1, 1e-42, 1]), y)
+        ARCSigmoidClassifier(loss=loss, C=np.inf).fit(
+            np.float32(X * [1, 1, 1e-42, 1]), y
+        )
 
 
 @pytest.mark.parametrize("value", [1e12, 1e100])
-def test_huge_values_with_no_preconditioner(data, value):
+def test_huge_values_with_no_preconditioner(data, value, loss):
     X, y = data
     with pytest.raises(ValueError, match="Column 2 .*precondition"):
-        ARCSigmoidClassifier(precondition=False).fit(X * [1, 1, value, 1], y)
+        ARCSigmoidClassifier(loss=loss, precondition=False).fit(X * [1, 1, value, 1], y)
 
 
-def test_margins_that_overflow(data):
-    model = ARCSigmoidClassifier(C=np.inf).fit(data[0] * 1e-9, data[1])
+def test_margins_that_overflow(data, loss):
+    model = ARCSigmoidClassifier(loss=loss, C=np.inf).fit(data[0] * 1e-9, data[1])
     with pytest.raises(ValueError, match="margins overflow"):
         model.predict(data[0] * 1e305)

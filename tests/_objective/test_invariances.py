@@ -16,11 +16,12 @@ class Problem(NamedTuple):
     X: np.ndarray
     y: np.ndarray
     strategy: str
+    loss: str
     rng: np.random.Generator
 
     def probabilities(self, X, y):
         # Overlapping classes and this penalty leave one minimum.
-        model = ARCSigmoidClassifier(self.strategy, C=0.05, **TIGHT)
+        model = ARCSigmoidClassifier(self.strategy, loss=self.loss, C=0.05, **TIGHT)
         return model.fit(X, y).predict_proba(X)
 
     def check(self, probabilities):
@@ -34,7 +35,10 @@ def problems(draw):
     X, y = make_data(draw(st.integers(2, 4)), *shape, seed)
     X[np.abs(X) < 0.5] = 0
     y = np.unique(y, return_inverse=True)[1]
-    return Problem(X, y, draw(st.sampled_from(STRATEGIES)), np.random.default_rng(seed))
+    loss = draw(st.sampled_from(["squared_error", "log_loss"]))
+    return Problem(
+        X, y, draw(st.sampled_from(STRATEGIES)), loss, np.random.default_rng(seed)
+    )
 
 
 @given(problems())
