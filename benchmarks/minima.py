@@ -23,7 +23,15 @@ from sklearn.linear_model import LogisticRegression
 
 from sklearn_arc import ARCSigmoidClassifier
 
-TROUBLES = ("imbalance", "outliers", "wrong labels", "heavy tails", "rare columns", "rare class", "skewed columns")
+TROUBLES = (
+    "imbalance",
+    "outliers",
+    "wrong labels",
+    "heavy tails",
+    "rare columns",
+    "rare class",
+    "skewed columns",
+)
 
 
 def generate(seed: int) -> tuple[str, np.ndarray, np.ndarray, float]:
@@ -60,7 +68,9 @@ def generate(seed: int) -> tuple[str, np.ndarray, np.ndarray, float]:
     return name, X, y, C
 
 
-def problems(seeds: range, folder: Path | None) -> Iterator[tuple[str, Any, Any, float]]:
+def problems(
+    seeds: range, folder: Path | None
+) -> Iterator[tuple[str, Any, Any, float]]:
     yield from map(generate, seeds)
     real = datasets.TWO_CLASS_SETS + datasets.SMALL_SETS + datasets.MANY_CLASS_SETS
     for name in real if folder else ():

@@ -50,7 +50,9 @@ class DaskCurvature(Curvature):
 
     def _summed(self, method: str, *arguments: Any) -> np.ndarray:
         use = methodcaller(method, *arguments)
-        return use(self._fetched) if self._is_bounded else self._on_workers(lambda _: use)
+        return (
+            use(self._fetched) if self._is_bounded else self._on_workers(lambda _: use)
+        )
 
     def product(self, vector: np.ndarray) -> np.ndarray:
         return self._summed("product", vector)

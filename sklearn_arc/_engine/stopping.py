@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-
 # The bounds on the rate at which gains are taken to shrink from step to step.
 _FASTEST_RATE, _SLOWEST_RATE = 0.03, 0.75
 
@@ -37,11 +36,7 @@ class Stopping:
         """Return the name of the test that holds, if any does."""
         if gradient_norm <= self._gradient_limit(value):
             return "gradient"
-        if (
-            steps
-            and self.ftol > 0
-            and self._has_stalled(abs(value), steps)
-        ):
+        if steps and self.ftol > 0 and self._has_stalled(abs(value), steps):
             return "ftol"
         return None
 

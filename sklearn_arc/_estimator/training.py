@@ -16,16 +16,15 @@ from .._engine.strategies import Strategy
 from .._engine.subproblem.exact import MAX_UNKNOWNS as MAX_EXACT_UNKNOWNS
 from .._inputs.matrices import check_size
 from .._objective.objective import Objective
-from .._objective.plan import make_plan
+from .._objective.plan import DEFAULT_TOL, make_plan
 from .._objective.problem import LossPoint, LossProblem
 from .._objective.settings import Settings
 from .._objective.start import starting_rows
 from .._rows.interface import Rows
 
-_DEFAULT_TOL = 1e-4
 # A separable fit stops once F is this far below the bound that proves it separable.
 _SEPARATED_SHARE = 1e-2
-_ROUGH = [RelativeStopping(2e-3, 12, ftol=1e-2, small_value=0.1)]
+_ROUGH = RelativeStopping(2e-3, 12, ftol=1e-2, small_value=0.1)
 
 #: Sees each iteration and a way to get its coefficients, and returns true to stop.
 Observer = Callable[[Iteration, Callable[[], np.ndarray]], bool]
@@ -87,7 +86,7 @@ class Trainer:
         settings, n_rows = self._settings, problem.rows.n_rows
         constants = settings.constants
         # A tighter tol must not keep the automatic rule's samples small for longer.
-        least_tol = _DEFAULT_TOL if settings.sample_bounds == "auto" else 1e-300
+        least_tol = DEFAULT_TOL if settings.sample_bounds == "auto" else 1e-300
         finite_sum = FiniteSum(
             SampleSizeBound(n_rows, self.plan.unknowns, constants.failure_probability),
             problem.hessian_bound,
@@ -120,7 +119,7 @@ class Trainer:
             return self._objective.prior(problem)
         rough = self._objective.for_start(problem, rows or problem.rows)
         start = rough.evaluate(self._objective.prior(rough))
-        run = self._run(rough, start, _ROUGH[0])
+        run = self._run(rough, start, _ROUGH)
         run.run()
         return run.point.x
 

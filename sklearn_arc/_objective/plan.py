@@ -52,8 +52,10 @@ _MOST_OUTLIER_FEATURES = 400
 # A step must gain this share of F to be searched.
 _LEAST_SEARCHED_SHARE = 3e-3
 DEFAULT_TOL = 1e-4
-_LEFT_SHARES = {True: 0.3, False: 2.0}
-_TAILS = [1, 10, 100]
+# The share of F that a fit may leave to gain, and the share that its last few steps may
+# gain in all, in units of tol. A convex F has one minimum, which users compare digits
+# of. The other has many, and crawls as rows reach its plateau, most with many classes.
+_CONVEX_SLACK, _TWO_CLASS_SLACK, _MANY_CLASS_SLACK = (0.3, 1), (2.0, 10), (2.0, 100)
 
 
 @dataclass
@@ -246,14 +248,14 @@ def _stopping(rows: Rows, settings: Settings) -> Stopping:
     tol, max_iter, hessian_tol = settings.tol, settings.max_iter, settings.hessian_tol
     if not isinstance(settings.ftol, str):
         return Stopping(tol, max_iter, float(settings.ftol), hessian_tol)
-    # What is left of F falls as the square of the gradient.
-    left = tol * min(1.0, tol / DEFAULT_TOL) * _LEFT_SHARES[rows.loss.is_convex]
-    tail = _TAILS[0] if rows.loss.is_convex else _TAILS[1] if rows.width == 1 else _TAILS[2]
+    left, tail = _TWO_CLASS_SLACK if rows.width == 1 else _MANY_CLASS_SLACK
+    if rows.loss.is_convex:
+        left, tail = _CONVEX_SLACK
     # Unless the coordinates make up for it, the gradient shrinks with more classes.
     return RelativeStopping(
         tol if settings.precondition else tol * 2 / rows.loss.n_classes,
         max_iter,
-        left,
+        left * tol * min(1.0, tol / DEFAULT_TOL),  # It falls as the gradient's square.
         hessian_tol,
         tail * tol,
         small_value=rows.loss.small_value,

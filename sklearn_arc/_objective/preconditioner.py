@@ -14,18 +14,18 @@ from .plan import Plan
 
 # A step takes about this many products even with fresh blocks.
 _UNAVOIDABLE_PRODUCTS = 2
-# Blocks are made once the other products have cost this share of making them.
-_PATIENCE = 0.5
-_BLOCK_PATIENCE = 1.0
+# Blocks are made once the other products have cost this share of making them. A lone
+# block is the whole Hessian, and repays sooner than many, which miss its cross terms.
+_PATIENCE_FOR_ONE, _PATIENCE_FOR_MANY = 0.5, 1.0
 
 
 class Preconditioner:
     """Starts as something cheap, and turns into a factored block for each margin.
 
-    The cheap one is a diagonal, or where the columns' covariance is affordable one block
-    for all margins. The blocks outlive their Hessian, and are made when products have
-    cost about as much. Like buying skis once the rent has matched their price, that
-    never costs much more than the best choice would have.
+    The cheap one is a diagonal, or where the columns' covariance is affordable one
+    block for all margins. The blocks outlive their Hessian, and are made when products
+    have cost about as much. Like buying skis once the rent has matched their price,
+    that never costs much more than the best choice would have.
     """
 
     def __init__(
@@ -44,7 +44,8 @@ class Preconditioner:
         shape, rent = (len(self._penalties), plan.width), plan.product_cost(size)
         is_shared = coordinates.is_whitened and plan.width > 1
         make_cheap = self._shared_block if is_shared else self._diagonal
-        price = plan.blocks_cost(size) * (_BLOCK_PATIENCE if plan.width > 1 else _PATIENCE)
+        price = plan.blocks_cost(size)
+        price *= _PATIENCE_FOR_MANY if plan.width > 1 else _PATIENCE_FOR_ONE
         cheap, n_calls, is_fresh = None, 0, False
 
         def apply(vector: np.ndarray) -> np.ndarray:
@@ -87,10 +88,12 @@ class Preconditioner:
         means, squares, totals, least = self._moments(curvature, size, shift)
         squares += (self._penalties + least)[:, None]
         inverses = np.reciprocal(squares, out=squares)
-        return _centred(means, totals, lambda right: np.multiply(right, inverses, out=right))
+        return _centred(
+            means, totals, lambda right: np.multiply(right, inverses, out=right)
+        )
 
     def _shared_block(self, curvature: Curvature, size: int, shift: float) -> Operator:
-        """Give the margins one covariance, each about its own mean and at its own size."""
+        """Give the margins one covariance, each at its own mean and size."""
         means, _, totals, _ = self._moments(curvature, size, shift)
         scale = self._coordinates.scale
         self._meter.charge((len(scale) + 1) / 2 / len(totals), size)
