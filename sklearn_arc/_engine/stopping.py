@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 # The bounds on the rate at which gains are taken to shrink from step to step.
@@ -59,6 +59,14 @@ class RelativeStopping(Stopping):
     small_value: float = 1.0
     #: A value under this shows that there is no minimum to reach.
     floor: float = 0.0
+
+    def tightened(self, times: float) -> RelativeStopping:
+        return replace(
+            self,
+            tol=self.tol / times,
+            ftol=self.ftol / times,
+            tail_ftol=self.tail_ftol / times,
+        )
 
     def _gradient_limit(self, value: float) -> float:
         # Gradient and curvature shrink with a small loss, so a gradient under tol

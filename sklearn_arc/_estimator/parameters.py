@@ -22,7 +22,7 @@ from .._objective.settings import Settings
 _PAPER_CONSTANTS = Constants()
 _TUNED_CONSTANTS = Constants(
     sigma0=1e-3,
-    sigma_min=1e-10,
+    sigma_min=1e-20,
     eta1=0.1,
     eta2=0.8,
     gamma1=0.1,

@@ -25,6 +25,8 @@ from .._rows.interface import Rows
 # A separable fit stops once F is this far below the bound that proves it separable.
 _SEPARATED_SHARE = 1e-2
 _ROUGH = RelativeStopping(2e-3, 12, ftol=1e-2, small_value=0.1)
+# By whether F is convex. One that is not would crawl along its plateau to max_iter.
+_MOST_TIGHTENING = {True: 1e6, False: 20}
 
 #: Sees each iteration and a way to get its coefficients, and returns true to stop.
 Observer = Callable[[Iteration, Callable[[], np.ndarray]], bool]
@@ -59,8 +61,8 @@ class Trainer:
         """Minimise F from ``start``, laid out like ``Solution.coef``, if given."""
         problem = self._objective.problem(C)
         point = None if start is None else self._warm_start(problem, start)
-        point = point or problem.evaluate(self._cold_start(problem))
-        stopping, rows = self.plan.stopping, problem.rows
+        point = point or self._cold_start(problem)
+        stopping, rows = self._tightened(self.plan.stopping), problem.rows
         # With no penalty, F under this shows that every row is classified rightly.
         bound = rows.least_weight * rows.loss.separation_bound if np.inf == C else 0.0
         if bound and isinstance(stopping, RelativeStopping):
@@ -109,19 +111,30 @@ class Trainer:
             started_at=self._started_at,
         )
 
-    def _cold_start(self, problem: LossProblem) -> np.ndarray:
+    def _tightened(self, stopping: Stopping) -> Stopping:
+        """Ask for more where a few rows' curvature hides what the rest would gain."""
+        columns = self._objective.columns
+        if columns.tail_excess == 1 or not isinstance(stopping, RelativeStopping):
+            return stopping
+        most = _MOST_TIGHTENING[columns.rows.loss.is_convex]
+        return stopping.tightened(min(columns.tail_excess, most))
+
+    def _cold_start(self, problem: LossProblem) -> LossPoint:
         if self._settings.start == "zero":
-            return np.zeros(problem.shape).ravel()
-        rows = starting_rows(
-            self._objective.columns, problem.rows, self.plan, problem.rng
-        )
-        if rows is None and problem.rows.loss.is_convex:
-            return self._objective.prior(problem)
-        rough = self._objective.for_start(problem, rows or problem.rows)
-        start = rough.evaluate(self._objective.prior(rough))
-        run = self._run(rough, start, _ROUGH)
-        run.run()
-        return run.point.x
+            return problem.evaluate(np.zeros(problem.shape).ravel())
+        objective, points = self._objective, []
+        stopping = self._tightened(_ROUGH)
+        for rows in starting_rows(
+            objective.columns, problem.rows, self.plan, problem.rng
+        ):
+            rough = objective.for_start(problem, rows)
+            run = self._run(rough, rough.evaluate(objective.prior(rough)), stopping)
+            run.run()
+            points.append(problem.evaluate(run.point.x))
+            stopping = _ROUGH  # The rows that follow are tame.
+        if not points:
+            return problem.evaluate(objective.prior(problem))
+        return min(points, key=lambda point: point.value)
 
     def _warm_start(self, problem: LossProblem, coef: np.ndarray) -> LossPoint | None:
         point = self._objective.point_at(problem, coef)

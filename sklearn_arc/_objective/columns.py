@@ -11,6 +11,8 @@ from .plan import Plan
 _MEDIAN_ROWS = 101
 # A standard deviation of this many times the reach of 9 in 10 rows is due to a few.
 _WILD = 100
+# From this many times, a uniform sample misses the rows that matter.
+_HEAVY_TAILED = 5
 _TOO_WILD = 1e12
 # Unscaled, such a column's curvature leaves no digits for a column of ordinary size.
 _LARGEST_UNSCALED = 1e10
@@ -41,6 +43,8 @@ class Columns:
         self.deviations = np.full(rows.n_features, np.inf)
         #: The columns in which a few values dwarf the rest.
         self.wild = np.empty(0, int)
+        #: How many times heavier than ordinary the heaviest tail is; at least 1.
+        self.tail_excess = 1.0
         if plan.seeks_wild_values:
             self._discount_wild_values(rows, mean, variance)
         if precondition and fit_intercept and plan.keeps_zeros:
@@ -81,6 +85,7 @@ class Columns:
                 f"Column {ratios.argmax()} of X holds values over {_TOO_WILD:.0e} "
                 "times its usual spread. Remove or replace them."
             )
+        self.tail_excess = max(1.0, float(ratios.max()) / _HEAVY_TAILED)
         self.wild = wild = (ratios > _WILD).nonzero()[0]
         mean[wild], variance[wild] = centres[wild], usual[wild] ** 2
 
@@ -96,7 +101,11 @@ class Columns:
         if self._correlations is None:
             scale = self.scale()
             scale[self.wild] = 0
-            moments = self.rows.second_moments(self._sample_size, False, self._rng)
+            rows, size = self.rows, self._sample_size
+            if self.tail_excess > 1 and size < rows.n_rows:
+                rows = rows.with_norms(None, scale * scale).subsample(size, self._rng)
+                size = rows.n_rows
+            moments = rows.second_moments(size, False, self._rng)
             moments *= scale
             moments *= scale[:, None]
             # The sample can miss a rare column, but its true diagonal is known.

@@ -67,12 +67,11 @@ class Plan:
     unknowns: int
     #: The rows from which the columns' covariance is estimated; 0 for no whitening.
     whitening_rows: int
-    #: Whether to look for values, and for rows, that dwarf the rest.
+    #: Whether to look for values that dwarf the rest.
     seeks_wild_values: bool
-    seeks_outliers: bool
     #: The rows of a first fit that saves time, if one would, and of one that tames.
     start_rows: int | None
-    tamed_rows: int | None
+    tamed_rows: int
     strategy: type[Strategy]
     sample_bounds: tuple[float, float] | None
     solver: type[CubicModel]
@@ -118,7 +117,6 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
         and _whitening_pays(costs, width, n_rows, covariance_rows, solver)
     )
     strategy, bounds = _sampling(n_rows, costs, width, settings, unknowns, forms)
-    tames = n_rows >= _LEAST_SAMPLED_ROWS and not rows.loss.is_convex
     has_blocks = width * size * size <= _MOST_MATRIX_ENTRIES
     row_cost = costs.gram * width * width / 2 if forms else costs.product(width)
     return Plan(
@@ -127,13 +125,12 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
         width=width,
         unknowns=unknowns,
         whitening_rows=covariance_rows * whitens,
-        seeks_wild_values=tames
+        seeks_wild_values=n_rows >= _LEAST_SAMPLED_ROWS
         and not spans
         and d <= min(n_rows, _MOST_OUTLIER_FEATURES)
         and settings.precondition,
-        seeks_outliers=d <= _MOST_OUTLIER_FEATURES,
         start_rows=_start_rows(n_rows, costs, width, unknowns),
-        tamed_rows=max(4000, 10 * d) if tames else None,
+        tamed_rows=4 * covariance_rows,
         strategy=strategy,
         sample_bounds=bounds,
         solver=solver,

@@ -106,16 +106,6 @@ class LocalRows(Rows["LocalRows"]):
         rows.norms = None if self.norms is None else 1 + self.norms * factors**2
         return rows
 
-    def boosted(self, factors: np.ndarray) -> LocalRows:
-        """Return the same rows with each class's weights times its factor."""
-        weights, shares = (
-            self.weights * factors[self.labels],
-            self.class_shares * factors,
-        )
-        rows = LocalRows(self.matrix, self.labels, weights, shares, self.loss)
-        rows.norms = self.norms
-        return rows
-
     def second_moments(
         self, size: int, single: bool, rng: np.random.Generator
     ) -> np.ndarray:
