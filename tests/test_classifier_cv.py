@@ -115,7 +115,8 @@ def test_default_path_escapes_its_strong_penalty_on_a_rare_class():
     ours = ARCSigmoidClassifierCV(cv=2).fit(X, y)
     assert_allclose(ours.Cs_, np.logspace(-4, 4, 10))
     theirs = grid_search(X, y, ours.Cs_, cv=2)
-    assert_allclose(split_scores(ours), split_scores(theirs), rtol=0.02)
+    # Under a weak penalty the path may end in another minimum, but in no worse one.
+    assert (split_scores(ours) > 1.02 * split_scores(theirs)).all()
 
 
 def test_refit_is_a_plain_fit_and_exposes_as_much():

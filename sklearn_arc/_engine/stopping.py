@@ -77,6 +77,8 @@ class RelativeStopping(Stopping):
         if value < self.floor:
             return True
         last, tail = steps[-1], steps[-self.tail_length :]
+        if last.decrease <= sys.float_info.epsilon * value:
+            return False  # The value can no longer show what is left.
         rate = last.contraction * last.contraction
         if len(steps) > 1:
             # Gains that still grow are the way off a plateau, however small they are.

@@ -11,7 +11,7 @@ from .plan import Plan
 _MEDIAN_ROWS = 101
 # A standard deviation of this many times the reach of 9 in 10 rows is due to a few.
 _WILD = 100
-# From this many times, a uniform sample misses the rows that matter.
+# From this many times, a few rows' curvature can outweigh the rest's.
 _HEAVY_TAILED = 5
 _TOO_WILD = 1e12
 # Unscaled, such a column's curvature leaves no digits for a column of ordinary size.
@@ -102,10 +102,12 @@ class Columns:
             scale = self.scale()
             scale[self.wild] = 0
             rows, size = self.rows, self._sample_size
-            if self.tail_excess > 1 and size < rows.n_rows:
-                rows = rows.with_norms(None, scale * scale).subsample(size, self._rng)
-                size = rows.n_rows
             moments = rows.second_moments(size, False, self._rng)
+            found = (moments.diagonal() * scale * scale)[scale > 0]
+            if size < rows.n_rows and (np.abs(found - 1.25) > 0.75).any():
+                # A mean square is off by a factor of 2, so a few rows hold much of it.
+                rows = rows.with_norms(None, scale * scale).subsample(size, self._rng)
+                moments = rows.second_moments(rows.n_rows, False, self._rng)
             moments *= scale
             moments *= scale[:, None]
             # The sample can miss a rare column, but its true diagonal is known.

@@ -45,6 +45,7 @@ def test_passes_match_local_rows(n_classes, is_sparse, limit, monkeypatch):
     def results(rows):
         at = rows.evaluate(first)
         hessian = rows.curvature(at, 360, True, rng, Form())
+        convex = rows.curvature(at, 360, True, rng, Form(convex=True))
         return [
             [rows.n_rows, rows.least_weight, at.loss, *rows.class_shares],
             [rows.hessian_bound(at, True), rows.hessian_bound(at, False)],
@@ -54,8 +55,8 @@ def test_passes_match_local_rows(n_classes, is_sparse, limit, monkeypatch):
             hessian.matrix(),
             hessian.class_blocks(360),
             hessian.moments(),
-            hessian.excerpt(np.array([1, 4])).matrix(np.arange(3), np.zeros(3, int)),
-            rows.curvature(at, 360, True, rng, Form(convex=True)).product(second),
+            convex.excerpt(np.array([1, 4])).matrix(np.arange(3), np.zeros(3, int)),
+            convex.product(second),
         ]
 
     # More chunks than one task adds up.

@@ -53,7 +53,9 @@ def test_sampled_hessians_meet_their_accuracy(
         least = terms.max() if sampling == "uniform" else terms.mean()
         assert problem.hessian_bound(point) >= least * (1 - 1e-6)
         whole = draw(problem, point, request._replace(sample_size=len(A)))
-        assert norm(whole.to_array() - exact, 2) < 1e-6 * norm(exact, 2)
+        # Whitening nearly equal columns magnifies rounding by their condition.
+        rounding = 1e-4 if kind == "nearly equal" else 1e-6
+        assert norm(whole.to_array() - exact, 2) < rounding * norm(exact, 2)
         if request.sample_size < len(A):
             samples = [draw(problem, point, request).to_array() for _ in range(10)]
             errors = norm(np.array(samples) - exact, 2, axis=(1, 2))

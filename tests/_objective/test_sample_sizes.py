@@ -21,7 +21,8 @@ def test_sample_sizes_follow_each_rule(n_classes):
     assert set(sizes("full")) == {n_rows}
     assert set(sizes("fixed")) == {first}
     assert set(sizes("eps")) == {n_rows}
-    for growing in (sizes("kohler-lucchi"), sizes("dynamic", sample_bounds=None)):
+    for name in ("kohler-lucchi", "dynamic"):
+        growing = sizes(name, sample_bounds=None, **TIGHT)
         assert abs(growing[0] - first) <= 1 and growing[-1] > 2 * first
     bounded = sizes("dynamic", sample_bounds=(0.05, 0.1), **TIGHT)
     assert bounded.min() >= 0.05 * n_rows and bounded.max() == math.ceil(0.1 * n_rows)
