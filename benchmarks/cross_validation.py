@@ -1,10 +1,10 @@
-"""Times the search for C: ARCSigmoidClassifierCV, GridSearchCV, LogisticRegressionCV.
+"""Times the search for C over the suite, beside LogisticRegressionCV.
 
-    python benchmarks/cross_validation.py DATA_FOLDER [--sets a9a covtype] [--rows N]
+    python benchmarks/cross_validation.py DATA_FOLDER [--sets ...]
 
-All three try the same ten values of C on the same five folds, choose by the Brier
-score and refit, with n_jobs and everything else at their defaults. "score gap" is the
-largest difference, over the grid, from ARCSigmoidClassifierCV's mean held-out score.
+Both try the same ten values of C on the same five folds of the standardised rows,
+choose by the held-out log loss and refit. The peer runs on the better of one thread
+and two.
 """
 
 from __future__ import annotations
@@ -12,78 +12,65 @@ from __future__ import annotations
 import argparse
 import inspect
 import warnings
+from functools import partial
 from pathlib import Path
-from time import perf_counter
+from statistics import geometric_mean
 from typing import Any
 
+import datasets
 import numpy as np
-from datasets import Split, load
-from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
+from reference import held_out_scores
 from sklearn.linear_model import LogisticRegressionCV
-from sklearn.model_selection import GridSearchCV
+from timing import best_peer_time, best_time, describe_machine
 
-from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
+from sklearn_arc import ARCSigmoidClassifierCV
 
-CS = np.logspace(-4, 4, 10)
-SCORING = "neg_brier_score"
-ROW = "{:<12} {:<23} {:>8} {:>7} {:>9} {:>9} {:>9}  {}"
+SECONDS = 0.3
 
 
-def searches() -> list[Any]:
+def peer() -> Any:
     # Newer releases warn unless these are chosen. Neither changes the work done.
     newer = {"use_legacy_attributes": False, "l1_ratios": (0.0,)}
     is_newer = newer.keys() <= inspect.signature(LogisticRegressionCV).parameters.keys()
-    return [
-        ARCSigmoidClassifierCV(Cs=CS),
-        GridSearchCV(ARCSigmoidClassifier(), {"C": CS}, scoring=SCORING),
-        LogisticRegressionCV(Cs=CS, scoring=SCORING, **(newer if is_newer else {})),
-    ]
+    return LogisticRegressionCV(scoring="neg_log_loss", **(newer if is_newer else {}))
 
 
-def timed(search: Any, data: Split, repeats: int) -> tuple[Any, float, bool]:
-    """Return the fitted search, its median time, and whether every fit converged."""
-    seconds: list[float] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        # A search that takes a minute is steady enough to time once.
-        while len(seconds) < repeats and sum(seconds) < 60:
-            started = perf_counter()
-            fitted = clone(search).fit(data.X, data.y)
-            seconds.append(perf_counter() - started)
-    converged = not any(issubclass(w.category, ConvergenceWarning) for w in caught)
-    return fitted, float(np.median(seconds)), converged
-
-
-def report(name: str, data: Split, repeats: int) -> None:
-    runs = [timed(search, data, repeats) for search in searches()]
-    ours, our_seconds, _ = runs[0]
-    for search, seconds, converged in runs:
-        gap = "-"
-        if isinstance(search, GridSearchCV):
-            C, key = search.best_params_["C"], "mean_test_score"
-            gap = f"{abs(search.cv_results_[key] - ours.cv_results_[key]).max():.1e}"
-        else:
-            C = np.ravel(search.C_)[0]
-        accuracy = np.mean(search.predict(data.X_test) == data.y_test)
-        times = f"{seconds:.2f}", f"{seconds / our_seconds:.1f}"
-        quality = f"{C:.3g}", f"{accuracy:.2%}", gap, "yes" if converged else "no"
-        print(ROW.format(name, type(search).__name__, *times, *quality), flush=True)
+def measure(name: str, split: datasets.Split) -> tuple[float, float, float]:
+    """Return the peer's time, ours, and ours with two jobs."""
+    runs = [best_peer_time(partial(peer().fit, split.X, split.y), SECONDS)]
+    for n_jobs in (None, 2):
+        search = ARCSigmoidClassifierCV(loss="log_loss", n_jobs=n_jobs)
+        runs.append(best_time(partial(search.fit, split.X, split.y), SECONDS))
+    print(f"{name:18}", *(f"{seconds:8.3f}" for seconds, _ in runs), end="")
+    for _, model in runs[:2]:
+        score = held_out_scores(model, split.X_test, split.y_test)[1]
+        print(f"   C {np.ravel(model.C_)[0]:<8.2g} log loss {score:.4f}", end="")
+    print(flush=True)
+    return runs[0][0], runs[1][0], runs[2][0]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--sets", nargs="+", default=["a9a", "covtype", "covtype-std"])
-    parser.add_argument("--rows", type=int, help="use only this many training rows")
-    parser.add_argument("--repeats", type=int, default=3)
-    options = parser.parse_args()
-    headings = "seconds", "ratio", "C", "accuracy", "score gap", "converged"
-    print(ROW.format("set", "search", *headings))
-    for name in options.sets:
-        data = load(name, options.folder)
-        data = data._replace(X=data.X[: options.rows], y=data.y[: options.rows])
-        report(name, data, options.repeats)
+    parser.add_argument("--sets", nargs="+")
+    arguments = parser.parse_args()
+    describe_machine()
+    warnings.filterwarnings("ignore", "The least populated class")
+    print("Seconds for the peer, ours, and ours with n_jobs=2; then the two choices")
+    times = np.array(
+        [
+            measure(name, datasets.suite_splits(name, arguments.folder)["std"])
+            for name in arguments.sets or datasets.suite_names(arguments.folder)
+        ]
+    )
+    for title, (above, below) in {
+        "Our time over the peer's": (times[:, 1], times[:, 0]),
+        "Two jobs over one": (times[:, 2], times[:, 1]),
+    }.items():
+        print(
+            f"{title}: geometric mean {geometric_mean(above / below):.2f}, worst "
+            f"{max(above / below):.2f}, of the totals {above.sum() / below.sum():.2f}"
+        )
 
 
 if __name__ == "__main__":

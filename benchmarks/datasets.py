@@ -19,11 +19,8 @@ TWO_CLASS_SETS = (
     "htru2",
     "cina0",
     "covtype",
-    "covtype-std",
     "mnist",
     "news20",
-    "generated-well",
-    "generated-ill",
 )
 SMALL_SETS = ("mushrooms", "phishing", "reged0", "cancer-std")
 MANY_CLASS_SETS = ("covtype-std-all", "mnist-all", "news20-all")
@@ -51,13 +48,6 @@ def read(base: str, folder: Path, suffixes: Any = ()) -> tuple[Any, np.ndarray]:
     """Return the rows and labels of a set, without its official test part."""
     if base == "cancer":
         return load_breast_cancer(return_X_y=True)
-    if base == "generated":
-        from sklearn_arc import make_ill_conditioned
-
-        condition = 1e6 if "ill" in suffixes else 10.0
-        return make_ill_conditioned(
-            250_000, 100, condition_number=condition, random_state=0
-        )
     stored = np.load(Path(folder) / f"{base}.npz")
     all_classes = "all" in suffixes
     if base == "news20":

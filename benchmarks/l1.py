@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import argparse
 import multiprocessing
+import resource
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -33,7 +34,8 @@ from sklearn_arc import ARCSigmoidClassifier
 RATIOS = (1.0, 0.5)
 EXTRAS = ("a9a", "covtype-std")
 SECONDS = 0.1  # A peer is fitted again and again for twice this long, on each count.
-MOST_SECONDS = 5.0
+# Past either of these a peer is given up on, and counts as having taken that long.
+MOST_SECONDS, MOST_BYTES = 5.0, 6 << 30
 LIKE_VALUE = 1e-3  # The share by which two values of F may differ and be alike.
 #: Each is made from the number of rows and the ratio. glum and skglm average the loss.
 PEERS: dict[str, Callable[[int, float], Any]] = {
@@ -98,9 +100,13 @@ def time_in_child(call: Callable[[], Fit], n_threads: int) -> Fit:
 
     def work() -> None:
         warnings.simplefilter("ignore")
+        resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
         with threadpool_limits(n_threads):
             sender.send(None)
-            fit = call()
+            try:
+                fit = call()
+            except MemoryError:
+                fit = Fit(MOST_SECONDS)
             if fit.seconds < 5 * SECONDS:  # A new process's first fit is slower.
                 fit = min(fit, call())
             sender.send(fit)
@@ -142,7 +148,7 @@ def measure(name: str, X: Any, y: np.ndarray, ratio: float) -> Result:
     print(f"{name}, l1_ratio {ratio:g}: {shape}, {n_classes} classes")
     for label, (seconds, value) in {"ours": ours, **peers}.items():
         if value is None:
-            print(f"  {label:14}given up on after {seconds:g} s")
+            print(f"  {label:14}given up on: too slow or too large")
             continue
         mark = "  (over 0.1% above ours)" * (value > (1 + LIKE_VALUE) * ours.value)
         print(f"  {label:14}{1e3 * seconds:9.2f} ms  F {value:.7g}{mark}")

@@ -74,9 +74,8 @@ def problems(
     yield from map(generate, seeds)
     real = datasets.TWO_CLASS_SETS + datasets.SMALL_SETS + datasets.MANY_CLASS_SETS
     for name in real if folder else ():
-        if not name.startswith("generated"):
-            split = datasets.load(name, folder)
-            yield name, split.X, split.y, 1.0
+        split = datasets.load(name, folder)
+        yield name, split.X, split.y, 1.0
 
 
 def reference_values(X: Any, y: np.ndarray, C: float) -> tuple[float, float]:

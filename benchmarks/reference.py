@@ -51,7 +51,6 @@ class Objective:
         self.targets = onehot[:, 1:] if len(classes) == 2 else onehot
         self.shape = X.shape[1] + 1, self.targets.shape[1]
         self.penalty = 1 / (len(classes) * C * len(y))
-        self._curvature_at: np.ndarray | None = None
 
     def margins(self, x: np.ndarray) -> np.ndarray:
         coef = x.reshape(self.shape)
@@ -75,15 +74,6 @@ class Objective:
         coef = x.reshape(self.shape)[:-1]
         value = loss / len(p) + self.penalty * np.vdot(coef, coef) / 2
         return float(value), self._sum_rows(slopes, x)
-
-    def hessian_product(self, x: np.ndarray, vector: np.ndarray) -> np.ndarray:
-        """For two classes. The rows' curvature is computed once a point."""
-        if not np.array_equal(x, self._curvature_at):
-            p = expit(self.margins(x))
-            spread = p * (1 - p)
-            self._curvature = 2 * spread * (spread + (p - self.targets) * (1 - 2 * p))
-            self._curvature_at = x.copy()
-        return self._sum_rows(self._curvature * self.margins(vector), vector)
 
     def polish(self, model: Any, max_iter: int = 2000) -> float:
         """Return the F that L-BFGS-B reaches from a fitted linear model."""

@@ -1,4 +1,7 @@
-"""Prediction time, peak memory, and how a fit grows with rows and columns."""
+"""Prediction time, peak memory, and how a fit grows, on generated data.
+
+python benchmarks/scaling.py
+"""
 
 from __future__ import annotations
 
@@ -7,9 +10,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from reference import LOSSES
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
-from timing import best_peer_time, best_time
+from timing import best_peer_time, best_time, describe_machine
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -22,8 +26,15 @@ def labels_for(X: Any) -> np.ndarray:
     )
 
 
-def fit_time(X: Any, y: np.ndarray) -> float:
-    return best_time(partial(ARCSigmoidClassifier().fit, X, y), 3)[0]
+def clusters(n_rows: int, n_columns: int, n_classes: int) -> tuple[Any, np.ndarray]:
+    rng = np.random.default_rng(0)
+    y = rng.integers(n_classes, size=n_rows)
+    centres = 3.5 / np.sqrt(n_columns) * rng.standard_normal((n_classes, n_columns))
+    return centres[y] + rng.standard_normal((n_rows, n_columns)), y
+
+
+def fit_time(X: Any, y: np.ndarray, loss: str = LOSSES[0]) -> float:
+    return best_time(partial(ARCSigmoidClassifier(loss=loss).fit, X, y), 3)[0]
 
 
 def predictions(X: np.ndarray, y: np.ndarray) -> None:
@@ -35,15 +46,39 @@ def predictions(X: np.ndarray, y: np.ndarray) -> None:
         print(f"predict_proba on {len(rows):,} rows: {peer / seconds:.1f}x as fast")
 
 
-def peak_memory(name: str, X: Any, y: np.ndarray) -> None:
+def peak_bytes(X: Any, y: np.ndarray, loss: str = LOSSES[0]) -> int:
     """Every buffer of a fit, the kernels' too, is NumPy's, which tracemalloc sees."""
-    parts = (X.data, X.indices, X.indptr) if sparse.issparse(X) else (X,)
     tracemalloc.start()
-    ARCSigmoidClassifier().fit(X, y)
+    ARCSigmoidClassifier(loss=loss).fit(X, y)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    share = peak / sum(part.nbytes for part in parts)
-    print(f"peak memory, {name}: {peak / 1e6:.0f} MB, {share:.0%} of X", flush=True)
+    return peak
+
+
+def peak_memory(name: str, X: Any, y: np.ndarray) -> None:
+    parts = (X.data, X.indices, X.indptr) if sparse.issparse(X) else (X,)
+    share = peak_bytes(X, y) / sum(part.nbytes for part in parts)
+    print(f"peak memory, {name}: {share:.0%} of X", flush=True)
+
+
+def many_classes(loss: str) -> None:
+    tables = peak_bytes(*clusters(200_000, 50, 100), loss) / (200_000 * 100 * 8)
+    print(f"{loss}, 200,000 x 50 in 100 classes: a peak of {tables:.2f} tables")
+    few, many = (fit_time(*clusters(50_000, 50, n), loss) for n in (50, 500))
+    print(f"{loss}, 50 to 500 classes: {many / few:.1f} times the time")
+    X, y = clusters(20_000, 300, 30)
+    gain = fit_time(X, y, loss) / fit_time(X.astype(np.float32), y, loss)
+    print(f"{loss}, 20,000 x 300 in 30 classes: float32 {gain:.2f} times as fast")
+
+
+def wild_scales(loss: str) -> None:
+    rng, y = np.random.default_rng(0), np.arange(150) % 2
+    X = rng.normal(size=(150, 600)) + 0.2 * y[:, None]
+    X *= 10.0 ** rng.uniform(-8, 0, 600)
+    X[:, :100] *= 1e9
+    peer = best_peer_time(partial(LogisticRegression().fit, X, y))[0]
+    ratio = peer / fit_time(X, y, loss)
+    print(f"{loss}, 150 x 600 in scales from 1e-8 to 1e9: {ratio:.2f}x as fast")
 
 
 def sparse_rows(n_columns: int, n_rows: int = 100_000, n_stored: int = 50) -> Any:
@@ -55,6 +90,10 @@ def sparse_rows(n_columns: int, n_rows: int = 100_000, n_stored: int = 50) -> An
 
 
 def main() -> None:
+    describe_machine()
+    for loss in LOSSES:
+        many_classes(loss)
+        wild_scales(loss)
     rng = np.random.default_rng(0)
     X = rng.standard_normal((1_000_000, 100))
     y = labels_for(X)
