@@ -48,8 +48,8 @@ class Columns:
         if plan.seeks_wild_values:
             self._discount_wild_values(rows, mean, variance)
         if precondition and fit_intercept and plan.keeps_zeros:
-            # Only a column that is mostly filled in has a mean above its spread.
-            filled = mean * mean > variance
+            # Only a column that is nearly all filled in has a mean this far out.
+            filled = mean * mean > 25 * variance
             self.centre = mean * filled
             self.rows = rows.centred(self.centre, filled)
             variance += (mean - self.centre) ** 2

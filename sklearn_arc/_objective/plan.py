@@ -32,7 +32,7 @@ _UNKNOWN_COST = 20
 _PRODUCTS_A_STEP = 6
 _PASSES_A_FIT = 100
 # Descent on the columns costs as much as this many products.
-_SWEEPS_A_STEP = 15
+_SWEEPS_A_STEP = 100
 # A covariance or a class's block is fair from this many rows a column, and in all.
 _ROWS_A_COLUMN = 4
 _LEAST_COVARIANCE_ROWS = 1000

@@ -14,6 +14,8 @@ from .._rows.excerpt import Excerpt
 # Python's part in a Newton step, and what a visit to a coordinate costs in itself.
 _NEWTON_COST = 200_000
 _VISIT_COST = 30
+# Descent that has not ended at this share of the matrix's price seldom ends soon.
+_PATIENCE = 0.3
 # After this many sweeps over columns too many to form, a fresh model serves better.
 _MOST_SWEEPS = 200
 
@@ -43,7 +45,7 @@ class FormedRestriction:
 
 
 class ColumnRestriction(FormedRestriction):
-    """Reads the columns, until that has cost as much as forming the matrix would.
+    """Reads the columns, until that has cost a good part of forming the matrix.
 
     Each coordinate is one of ``columns`` for one of ``margins``. ``charge`` is told
     the work, in visits to a coordinate.
@@ -70,9 +72,8 @@ class ColumnRestriction(FormedRestriction):
         X, size = self._excerpt.X, len(self._ridge)
         n_arrays = 1 if len(self._excerpt.q) == 1 else 3
         stored = X.shape[0] if isinstance(X, np.ndarray) else 4 * X.nnz / X.shape[1]
-        forming = n_arrays * X.shape[0] * size * (10 + MULTIPLY_ADD * size / 2)
-        price = forming + factoring_cost(size) + _NEWTON_COST
-        return price / (n_arrays * stored + _VISIT_COST)
+        price = self._excerpt.forming_cost(size) + factoring_cost(size) + _NEWTON_COST
+        return _PATIENCE * price / (n_arrays * stored + _VISIT_COST)
 
     def descend(
         self, z: np.ndarray, origin: np.ndarray, kink: Kink, shift: float, tol: float

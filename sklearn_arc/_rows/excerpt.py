@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .costs import MULTIPLY_ADD
+
 _DENSE_ENTRIES = 1 << 20
+# What SciPy's sparse product costs for each pair of entries, and in Python.
+_SPARSE_PAIR_COST = 10
+_SPARSE_CALL_COST = 500_000
 
 
 @dataclass
@@ -38,18 +43,49 @@ class Excerpt:
 
     def matrix(self, columns: np.ndarray, margins: np.ndarray) -> np.ndarray:
         """Return the Hessian by these columns' coefficients for these margins."""
+        q, p = self.q, self.p
+        matrix = self._gram(columns, margins, np.sqrt(q))
+        if len(q) > 1:  # A row's Hessian is diag(q) − p rᵀ − r pᵀ.
+            matrix *= margins[:, None] == margins
+            half = self._gram(columns, margins, p, q - 0.5 * q.sum(axis=0) * p)
+            matrix -= half + half.T
+        return matrix
+
+    def forming_cost(self, size: int) -> float:
+        """What ``matrix`` costs for this many coefficients."""
+        n_arrays = 1 if len(self.q) == 1 else 3
+        return n_arrays * min(self._gram_costs(size))
+
+    def _gram_costs(self, size: int) -> tuple[float, float]:
+        """Return the cost of a Gram matrix by dense products, and by sparse ones."""
+        n_rows, n_columns = self.X.shape
+        dense = n_rows * size * (10 + MULTIPLY_ADD * size / 2)
+        if not sparse.issparse(self.X):
+            return dense, np.inf
+        stored = size * self.X.nnz / n_rows / n_columns
+        pairs = n_rows * stored * (stored + 10) + size * size
+        return dense, _SPARSE_PAIR_COST * pairs + _SPARSE_CALL_COST
+
+    def _gram(
+        self, columns: np.ndarray, margins: np.ndarray, *factors: np.ndarray
+    ) -> np.ndarray:
+        """Return AᵀB, where each is these columns times its factors for these margins."""
+        dense_cost, sparse_cost = self._gram_costs(len(columns))
+        if sparse_cost < dense_cost:
+            part = self.X[:, columns]
+            places = np.repeat(margins, np.diff(part.indptr)), part.indices
+            layout = part.indices, part.indptr
+            sides = [
+                sparse.csc_array((part.data * factor[places], *layout), part.shape)
+                for factor in factors
+            ]
+            return (sides[0].T @ sides[-1]).toarray(order="C")
         X = self.X.tocsr() if sparse.issparse(self.X) else self.X
-        matrix = np.zeros((len(columns), len(columns)))
-        same_margin = margins[:, None] == margins
+        gram = np.zeros((len(columns), len(columns)))
         step = max(1, _DENSE_ENTRIES // len(columns))
         for start in range(0, X.shape[0], step):
             rows = slice(start, start + step)
             part = (X[rows].toarray() if sparse.issparse(X) else X[rows]).T[columns]
-            q, p = self.q[:, rows], self.p[:, rows]
-            rooted = part * np.sqrt(q)[margins]
-            matrix += same_margin * (rooted @ rooted.T)
-            if len(q) > 1:  # A row's Hessian is diag(q) − p rᵀ − r pᵀ.
-                r = q - 0.5 * q.sum(axis=0) * p
-                half = (part * p[margins]) @ (part * r[margins]).T
-                matrix -= half + half.T
-        return matrix
+            sides = [part * factor[:, rows][margins] for factor in factors]
+            gram += sides[0] @ sides[-1].T
+        return gram

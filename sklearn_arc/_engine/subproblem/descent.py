@@ -12,11 +12,11 @@ from ..problem import norm
 from .model import CubicModel, Step
 
 # The working set may double at each step, and may always grow by this many.
-_LEAST_GROWTH = 100
+_LEAST_GROWTH = 300
 _MOST_SHIFTS = 12
 _MOST_NEWTON_STEPS = 30
 # Descent leaves its error along flat directions, where slopes say little of it.
-_TIGHTENING = 0.03
+_TIGHTENING = 0.15
 
 
 class Restriction(Protocol):
