@@ -34,16 +34,22 @@ class Stopping:
         self, value: float, gradient_norm: float, steps: Sequence[Progress]
     ) -> str | None:
         """Return the name of the test that holds, if any does."""
-        if gradient_norm <= self._gradient_limit(value):
+        if self._is_flat(value, gradient_norm, steps):
             return "gradient"
-        if steps and self.ftol > 0 and self._has_stalled(abs(value), steps):
+        if (
+            steps
+            and self.ftol > 0
+            and self._has_stalled(abs(value), gradient_norm, steps)
+        ):
             return "ftol"
         return None
 
-    def _gradient_limit(self, value: float) -> float:
-        return self.tol
+    def _is_flat(self, value: float, norm: float, steps: Sequence[Progress]) -> bool:
+        return norm <= self.tol
 
-    def _has_stalled(self, value: float, steps: Sequence[Progress]) -> bool:
+    def _has_stalled(
+        self, value: float, norm: float, steps: Sequence[Progress]
+    ) -> bool:
         is_seen = self.ftol > sys.float_info.epsilon
         return is_seen and steps[-1].decrease <= self.ftol * value
 
@@ -57,6 +63,8 @@ class RelativeStopping(Stopping):
     tail_length: int = 4
     #: Below this value, the gradient must be smaller in proportion.
     small_value: float = 1.0
+    #: What a step down the gradient gains at least, over the gradient's square.
+    descent_gain: float = 0.0
     #: A value under this shows that there is no minimum to reach.
     floor: float = 0.0
 
@@ -68,12 +76,17 @@ class RelativeStopping(Stopping):
             tail_ftol=self.tail_ftol / times,
         )
 
-    def _gradient_limit(self, value: float) -> float:
+    def _is_flat(self, value: float, norm: float, steps: Sequence[Progress]) -> bool:
+        # A gentle slope that only σ kept the last step from following can be long.
+        if steps and steps[-1].held_back and steps[-1].decrease > self.ftol * value > 0:
+            return norm == 0
         # Gradient and curvature shrink with a small loss, so a gradient under tol
         # can leave most of it to gain.
-        return self.tol * min(1.0, max(value / self.small_value, 1e-9))
+        return norm <= self.tol * min(1.0, max(value / self.small_value, 1e-9))
 
-    def _has_stalled(self, value: float, steps: Sequence[Progress]) -> bool:
+    def _has_stalled(
+        self, value: float, norm: float, steps: Sequence[Progress]
+    ) -> bool:
         if value < self.floor:
             return True
         last, tail = steps[-1], steps[-self.tail_length :]
@@ -88,7 +101,7 @@ class RelativeStopping(Stopping):
         else:
             rate = 1.0
         rate = min(max(rate, _FASTEST_RATE), _SLOWEST_RATE)
-        left = last.decrease * rate / (1 - rate)
+        left = max(last.decrease * rate / (1 - rate), self.descent_gain * norm * norm)
         if not last.held_back and left <= self.ftol * value:
             return True
         gained = sum(step.decrease for step in tail)

@@ -55,7 +55,7 @@ DEFAULT_TOL = 1e-4
 # The share of F that a fit may leave to gain, and the share that its last few steps may
 # gain in all, in units of tol. A convex F has one minimum, which users compare digits
 # of. The other has many, and crawls as rows reach its plateau, most with many classes.
-_CONVEX_SLACK, _TWO_CLASS_SLACK, _MANY_CLASS_SLACK = (0.3, 1), (2.0, 10), (2.0, 100)
+_CONVEX_SLACK, _TWO_CLASS_SLACK, _MANY_CLASS_SLACK = (0.3, 1), (2.0, 10), (2.0, 30)
 
 
 @dataclass
@@ -256,4 +256,5 @@ def _stopping(rows: Rows, settings: Settings) -> Stopping:
         hessian_tol,
         tail * tol,
         small_value=rows.loss.small_value,
+        descent_gain=float(settings.precondition and rows.loss.is_convex),
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -17,6 +19,18 @@ _UNAVOIDABLE_PRODUCTS = 2
 # Blocks are made once the other products have cost this share of making them. A lone
 # block is the whole Hessian, and repays sooner than many, which miss its cross terms.
 _PATIENCE_FOR_ONE, _PATIENCE_FOR_MANY = 0.5, 1.0
+# The shared block serves until products have cost this many times its making.
+_POOLED_LIFE = 5.0
+
+
+class _Pooled(NamedTuple):
+    """Each margin's mean row and total curvature, and the covariance about those."""
+
+    means: np.ndarray
+    totals: np.ndarray
+    block: np.ndarray
+    #: The block's diagonal before the means were taken out, which sets its rounding.
+    diagonal: np.ndarray
 
 
 class Preconditioner:
@@ -37,6 +51,9 @@ class Preconditioner:
         self._meter = meter
         self._factors: np.ndarray | None = None
         self._rent = 0.0
+        self._pooled: _Pooled | None = None
+        #: What products may still cost before ``_pooled`` is measured again.
+        self._pooled_credit = 0.0
 
     def inverse(self, curvature: Curvature, size: int, shift: float) -> Operator:
         """Return the map for one Hessian, whose sample has this size."""
@@ -51,6 +68,7 @@ class Preconditioner:
         def apply(vector: np.ndarray) -> np.ndarray:
             nonlocal cheap, n_calls, is_fresh
             n_calls += 1
+            self._pooled_credit -= rent
             if self._rent + rent * _UNAVOIDABLE_PRODUCTS >= price and not is_fresh:
                 self._factor_blocks(curvature, size, shift)
                 is_fresh = True
@@ -92,8 +110,7 @@ class Preconditioner:
             means, totals, lambda right: np.multiply(right, inverses, out=right)
         )
 
-    def _shared_block(self, curvature: Curvature, size: int, shift: float) -> Operator:
-        """Give the margins one covariance, each at its own mean and size."""
+    def _pool(self, curvature: Curvature, size: int, shift: float) -> _Pooled:
         means, _, totals, _ = self._moments(curvature, size, shift)
         scale = self._coordinates.scale
         self._meter.charge((len(scale) + 1) / 2 / len(totals), size)
@@ -104,6 +121,17 @@ class Preconditioner:
         block[-1] = block[:, -1] = 0
         block[-1, -1] = 1
         block.ravel()[:: len(block) + 1] += self._penalties
+        return _Pooled(means, totals, block, diagonal)
+
+    def _shared_block(self, curvature: Curvature, size: int, shift: float) -> Operator:
+        """Give the margins one covariance, each at its own mean and size."""
+        if self._pooled is None or self._pooled_credit <= 0:
+            if self._pooled is not None:  # The first is soon out of date.
+                price = self._plan.product_cost(size) + size * self._plan.costs.gram
+                self._pooled_credit = _POOLED_LIFE * price
+            self._pooled = self._pool(curvature, size, shift)
+        means, totals, block, diagonal = self._pooled
+        block = block.copy()
         self._factor(block, shift, diagonal)
         # The part of the block that the penalty makes up is the same for every margin.
         fixed = min(1.0, np.mean((self._penalties + shift) / block.diagonal() ** 2))

@@ -69,7 +69,7 @@ class Excerpt:
     def _gram(
         self, columns: np.ndarray, margins: np.ndarray, *factors: np.ndarray
     ) -> np.ndarray:
-        """Return AᵀB, where each is these columns times its factors for these margins."""
+        """Return AᵀB, each being the columns times its factors for the margins."""
         dense_cost, sparse_cost = self._gram_costs(len(columns))
         if sparse_cost < dense_cost:
             part = self.X[:, columns]
