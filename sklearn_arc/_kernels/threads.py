@@ -153,11 +153,12 @@ class Threads:
                 helper.jobs.put(partial(copy_context().run, work))
             work()
         finally:
-            self._is_sharing = False
             waiting.clear()  # After Ctrl-C, helpers only finish the block in hand.
             for helper in helpers:
                 with helper.busy:  # One that has yet to wake will find nothing to do.
                     pass
+            # Only now, or a helper's inner pass would wait for that same helper.
+            self._is_sharing = False
         if errors:
             raise errors[0]
         return results

@@ -97,7 +97,11 @@ class WhitenedCoordinates(Coordinates):
         return self._factor.T.dot(step)
 
     def shifted(self, block: np.ndarray, shift: float) -> np.ndarray:
-        return block + shift * self._metric
+        width = len(block) // len(self._metric)
+        block = block.copy()
+        for margin in range(width):
+            block[margin::width, margin::width] += shift * self._metric
+        return block
 
 
 def _factor_with_floor(

@@ -98,6 +98,13 @@ class Plan:
         each = forming + factoring_cost(self.costs.n_features + 1) + _PRODUCT_COST / 2
         return self.width * each + _PRODUCT_COST
 
+    def whole_cost(self, n_rows: int) -> float:
+        """What it costs to form and factor a Hessian of many margins."""
+        size = (self.costs.n_features + 1) * self.width
+        if self.width == 1 or 4 * size * size > _MOST_MATRIX_ENTRIES:
+            return math.inf
+        return _whole_cost(self.costs, self.width, n_rows) + _PRODUCT_COST
+
 
 def make_plan(rows: Rows, settings: Settings) -> Plan:
     n_rows, width, costs = rows.n_rows, rows.width, rows.costs
@@ -198,9 +205,13 @@ def _solver(
 def _forming_pays(costs: RowCosts, width: int, n_rows: int, n_products: int) -> bool:
     size = (costs.n_features + 1) * width
     sampled = min(n_rows, max(20 * size, 1000))
-    forming = sampled * (costs.gram + 10) * max(1, width * (width - 1) // 2)
     products = n_products * _product_cost(costs, width, sampled)
-    return forming + 3 * factoring_cost(size) <= products
+    return _whole_cost(costs, width, sampled) <= products
+
+
+def _whole_cost(costs: RowCosts, width: int, n_rows: int) -> float:
+    forming = n_rows * (costs.gram + 10) * max(1, width * (width - 1) // 2)
+    return forming + 3 * factoring_cost((costs.n_features + 1) * width)
 
 
 def _sampling(

@@ -19,6 +19,8 @@ _UNAVOIDABLE_PRODUCTS = 2
 # Blocks are made once the other products have cost this share of making them. A lone
 # block is the whole Hessian, and repays sooner than many, which miss its cross terms.
 _PATIENCE_FOR_ONE, _PATIENCE_FOR_MANY = 0.5, 1.0
+# Likewise for the whole Hessian of many margins, which has those terms.
+_PATIENCE_FOR_WHOLE = 0.7
 # The shared block serves until products have cost this many times its making.
 _POOLED_LIFE = 5.0
 
@@ -39,7 +41,8 @@ class Preconditioner:
     The cheap one is a diagonal, or where the columns' covariance is affordable one
     block for all margins. The blocks outlive their Hessian, and are made when products
     have cost about as much. Like buying skis once the rent has matched their price,
-    that never costs much more than the best choice would have.
+    that never costs much more than the best choice would have. Where products stay dear
+    even so, the whole Hessian is bought on the same terms.
     """
 
     def __init__(
@@ -50,10 +53,15 @@ class Preconditioner:
         self._plan = plan
         self._meter = meter
         self._factors: np.ndarray | None = None
-        self._rent = 0.0
+        #: What products have cost since the blocks, and the whole, were last made.
+        self._rent = self._whole_rent = 0.0
         self._pooled: _Pooled | None = None
         #: What products may still cost before ``_pooled`` is measured again.
         self._pooled_credit = 0.0
+
+    @property
+    def _is_whole(self) -> bool:
+        return self._factors is not None and len(self._factors) < self._plan.width
 
     def inverse(self, curvature: Curvature, size: int, shift: float) -> Operator:
         """Return the map for one Hessian, whose sample has this size."""
@@ -63,20 +71,28 @@ class Preconditioner:
         make_cheap = self._shared_block if is_shared else self._diagonal
         price = plan.blocks_cost(size)
         price *= _PATIENCE_FOR_MANY if plan.width > 1 else _PATIENCE_FOR_ONE
+        whole_price = _PATIENCE_FOR_WHOLE * plan.whole_cost(size)
         cheap, n_calls, is_fresh = None, 0, False
 
         def apply(vector: np.ndarray) -> np.ndarray:
             nonlocal cheap, n_calls, is_fresh
             n_calls += 1
             self._pooled_credit -= rent
-            if self._rent + rent * _UNAVOIDABLE_PRODUCTS >= price and not is_fresh:
+            if self._whole_rent >= whole_price:
+                self._factor_whole(curvature, size, shift)
+                is_fresh = True
+            is_due = self._rent + rent * _UNAVOIDABLE_PRODUCTS >= price
+            if is_due and not (is_fresh or self._is_whole):
                 self._factor_blocks(curvature, size, shift)
                 is_fresh = True
-            if n_calls > _UNAVOIDABLE_PRODUCTS and not is_fresh:
-                self._rent += rent
+            if n_calls > _UNAVOIDABLE_PRODUCTS:
+                self._rent += rent * (not is_fresh)
+                self._whole_rent += rent * (not (is_fresh and self._is_whole))
             right = coordinates.unwhiten_gradient(vector.reshape(shape))
             if self._factors is not None:
-                step = loader.active.solve_blocks(self._factors, right)
+                by_block = right.reshape(-1, len(self._factors))
+                step = loader.active.solve_blocks(self._factors, by_block)
+                step = step.reshape(shape)
             elif coordinates.is_whitened and not is_shared:
                 return vector
             else:
@@ -150,6 +166,18 @@ class Preconditioner:
         for block in blocks:
             self._factor(block, shift, block.diagonal())
         self._factors, self._rent = blocks, 0.0
+
+    def _factor_whole(self, curvature: Curvature, size: int, shift: float) -> None:
+        width = self._plan.width
+        scale = np.repeat(self._coordinates.scale, width)
+        self._meter.charge((len(scale) + 1) / 2, size)
+        whole = curvature.matrix() * (scale * scale[:, None])
+        whole.ravel()[:: len(scale) + 1] += np.repeat(self._penalties, width)
+        # Nothing bends along what the margins share. Steps are rid of it anyway.
+        sizes = whole.diagonal().reshape(-1, width).mean(axis=1)
+        whole += np.kron(np.diag(sizes), np.full((width, width), 1 / width))
+        self._factor(whole, shift, whole.diagonal())
+        self._factors, self._whole_rent = whole[None], 0.0
 
     def _factor(self, block: np.ndarray, shift: float, sizes: np.ndarray) -> None:
         """Replace a block by its Cholesky factor, shifted as little as will do."""

@@ -206,3 +206,26 @@ def test_helpers_serve_a_thread_that_outlives_the_main_one():
     """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (run.stdout.strip(), run.stderr) == ("10", "")
+
+
+def test_a_helper_that_outlasts_its_caller_keeps_an_inner_pass_to_itself(four_cores):
+    has_started, sums = threading.Event(), []
+
+    def run():
+        caller = threading.current_thread()
+
+        def task(block):
+            if threading.current_thread() is caller:
+                has_started.wait(10)
+            else:
+                has_started.set()
+                threading.Event().wait(0.2)  # The caller runs out of blocks meanwhile.
+            return shared.sum(abs, [block, -2])
+
+        with Threads(2) as shared:
+            sums.extend(shared.map(task, [0, 1]))
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    thread.join(10)
+    assert sums == [2, 3]
