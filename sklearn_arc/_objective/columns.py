@@ -103,7 +103,8 @@ class Columns:
             scale[self.wild] = 0
             rows, size = self.rows, self._sample_size
             moments = rows.second_moments(size, False, self._rng)
-            found = (moments.diagonal() * scale * scale)[scale > 0]
+            is_measured = (scale[:-1] > 0) & (self.deviations < np.inf)
+            found = (moments.diagonal() * scale * scale)[:-1][is_measured]
             if size < rows.n_rows and (np.abs(found - 1.25) > 0.75).any():
                 # A mean square is off by a factor of 2, so a few rows hold much of it.
                 rows = rows.with_norms(None, scale * scale).subsample(size, self._rng)

@@ -11,10 +11,10 @@ class CurvatureSwitch:
     such rows one at a time, and most of its steps fail.
     """
 
-    def __init__(self, adaptive: bool) -> None:
+    def __init__(self, adaptive: bool, near_share: float = 0.0) -> None:
         self.convex = adaptive
         self._adaptive = adaptive
-        self._near_share = 1e-4
+        self._near_share = near_share
         self._n_trials = 0
 
     def record_trial(self) -> None:

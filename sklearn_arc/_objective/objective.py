@@ -63,7 +63,7 @@ class Objective:
             kink=self._kink(coordinates, settings.l1_ratio * penalty),
             settings=settings,
             plan=plan,
-            switch=CurvatureSwitch(settings.adapts_curvature),
+            switch=CurvatureSwitch(settings.adapts_curvature, plan.near_share),
             rng=self._rng,
             meter=meter,
             preconditioner=self._preconditioner(coordinates, penalties, meter),

@@ -51,11 +51,15 @@ _LEAST_FLOAT32_TOL = 2e-5
 _MOST_OUTLIER_FEATURES = 400
 # A step must gain this share of F to be searched.
 _LEAST_SEARCHED_SHARE = 3e-3
+# With many classes, negative curvature misleads until much nearer a minimum.
+_TWO_CLASS_NEAR_SHARE, _MANY_CLASS_NEAR_SHARE = 1e-2, 1e-4
 DEFAULT_TOL = 1e-4
 # The share of F that a fit may leave to gain, and the share that its last few steps may
 # gain in all, in units of tol. A convex F has one minimum, which users compare digits
 # of. The other has many, and crawls as rows reach its plateau, most with many classes.
-_CONVEX_SLACK, _TWO_CLASS_SLACK, _MANY_CLASS_SLACK = (0.3, 1), (2.0, 10), (2.0, 30)
+# Last, how much of its square a gradient is taken to promise.
+_CONVEX_SLACK = 0.3, 1, 1.0
+_TWO_CLASS_SLACK, _MANY_CLASS_SLACK = (2.0, 10, 0.01), (2.0, 30, 0.01)
 
 
 @dataclass
@@ -85,6 +89,8 @@ class Plan:
     float32_rows: float
     float32_gradients: bool
     least_searched_share: float
+    #: A step that gains less than this share of F ends the convex stand-in's use.
+    near_share: float
     stopping: Stopping
 
     def product_cost(self, n_rows: int) -> float:
@@ -150,6 +156,7 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
         and settings.tol >= _LEAST_FLOAT32_TOL
         and n_rows * costs.product(width) >= _LEAST_FLOAT32_WORK,
         least_searched_share=_LEAST_SEARCHED_SHARE,
+        near_share=_TWO_CLASS_NEAR_SHARE if width == 1 else _MANY_CLASS_NEAR_SHARE,
         stopping=_stopping(rows, settings),
     )
 
@@ -256,9 +263,9 @@ def _stopping(rows: Rows, settings: Settings) -> Stopping:
     tol, max_iter, hessian_tol = settings.tol, settings.max_iter, settings.hessian_tol
     if not isinstance(settings.ftol, str):
         return Stopping(tol, max_iter, float(settings.ftol), hessian_tol)
-    left, tail = _TWO_CLASS_SLACK if rows.width == 1 else _MANY_CLASS_SLACK
+    left, tail, gain = _TWO_CLASS_SLACK if rows.width == 1 else _MANY_CLASS_SLACK
     if rows.loss.is_convex:
-        left, tail = _CONVEX_SLACK
+        left, tail, gain = _CONVEX_SLACK
     # Unless the coordinates make up for it, the gradient shrinks with more classes.
     return RelativeStopping(
         tol if settings.precondition else tol * 2 / rows.loss.n_classes,
@@ -267,5 +274,5 @@ def _stopping(rows: Rows, settings: Settings) -> Stopping:
         hessian_tol,
         tail * tol,
         small_value=rows.loss.small_value,
-        descent_gain=float(settings.precondition and rows.loss.is_convex),
+        descent_gain=gain * settings.precondition,
     )

@@ -40,9 +40,10 @@ def test_the_last_of_two_text_labels_is_positive(loss, scoring):
 )
 def test_a_scorer_may_name_a_label(names, scoring):
     labels = np.array(names)[y]
-    theirs = GridSearchCV(ARCSigmoidClassifier(), {"C": CS}, scoring=scoring, cv=2)
+    model = ARCSigmoidClassifier(tol=1e-8)  # Or a row on the boundary may change sides.
+    theirs = GridSearchCV(model, {"C": CS}, scoring=scoring, cv=2)
     expected = theirs.fit(X, labels).cv_results_["mean_test_score"]
-    assert_allclose(scores(X, labels, scoring=scoring), expected)
+    assert_allclose(scores(X, labels, scoring=scoring, tol=1e-8), expected)
 
 
 @pytest.mark.parametrize("names", [[0, 1], [1, 2], [3, 5], ["a", "b"]], ids=str)

@@ -208,7 +208,7 @@ def test_helpers_serve_a_thread_that_outlives_the_main_one():
     assert (run.stdout.strip(), run.stderr) == ("10", "")
 
 
-def test_a_helper_that_outlasts_its_caller_keeps_an_inner_pass_to_itself(four_cores):
+def test_a_helper_that_outlasts_its_caller_keeps_an_inner_pass_to_itself():
     has_started, sums = threading.Event(), []
 
     def run():
@@ -222,7 +222,8 @@ def test_a_helper_that_outlasts_its_caller_keeps_an_inner_pass_to_itself(four_co
                 threading.Event().wait(0.2)  # The caller runs out of blocks meanwhile.
             return shared.sum(abs, [block, -2])
 
-        with Threads(2) as shared:
+        with Threads() as shared:
+            shared.count = 2  # A new thread may start under the environment's limit.
             sums.extend(shared.map(task, [0, 1]))
 
     thread = threading.Thread(target=run, daemon=True)

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.special import log_softmax
+from sklearn.linear_model import LogisticRegression
 from support import replaced, strategies_and_losses
 
 from sklearn_arc import ARCSigmoidClassifier
@@ -59,3 +61,23 @@ def test_margins_that_overflow(data, loss):
     model = ARCSigmoidClassifier(loss=loss, C=np.inf).fit(data[0] * 1e-9, data[1])
     with pytest.raises(ValueError, match="margins overflow"):
         model.predict(data[0] * 1e305)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_far_rows_and_rare_columns_do_not_end_a_fit_early(seed, n_classes, loss):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_t(2, (1300, 16))
+    X[:, 8:] = rng.random((1300, 8)) < 0.01
+    scores = X @ rng.normal(size=(16, n_classes)) + rng.gumbel(size=(1300, n_classes))
+    y = scores.argmax(axis=1)
+    X[:15] += 40 * rng.normal(size=(15, 16))
+    logistic = LogisticRegression(solver="newton-cholesky", tol=1e-9).fit(X, y)
+    p, own = logistic.predict_proba(X), np.eye(n_classes, dtype=bool)[y]
+    penalty = np.sum(logistic.coef_**2) / 2
+    if loss == "log_loss":
+        z = logistic.decision_function(X)
+        logs = log_softmax(z if n_classes > 2 else np.c_[0 * z, z], axis=1)
+        most = 1.001 * (penalty - logs[own].sum())
+    else:
+        most = 1.02 * (penalty / n_classes + np.sum((p - own) ** 2) / 2)
+    assert ARCSigmoidClassifier(loss=loss).fit(X, y).loss_ < most / len(y)
