@@ -141,8 +141,7 @@ default="auto"
 
     References
     ----------
-    S. Bellavia, G. Gurioli and B. Morini, "Adaptive cubic regularization methods with
-    dynamic inexact Hessian information and applications to finite-sum minimization".
+    The method is that of :ref:`Bellavia, Gurioli and Morini <citation>`.
 
     Examples
     --------

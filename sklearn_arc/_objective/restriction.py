@@ -18,6 +18,8 @@ _VISIT_COST = 30
 _PATIENCE = 0.3
 # After this many sweeps over columns too many to form, a fresh model serves better.
 _MOST_SWEEPS = 200
+# A larger matrix would take over 240 MB, and its temporaries twice that.
+_MOST_FORMED = 5500
 
 
 class FormedRestriction:
@@ -70,6 +72,8 @@ class ColumnRestriction(FormedRestriction):
 
     def _visits_worth_forming(self) -> float:
         X, size = self._excerpt.X, len(self._ridge)
+        if size > _MOST_FORMED:
+            return np.inf
         n_arrays = 1 if len(self._excerpt.q) == 1 else 3
         stored = X.shape[0] if isinstance(X, np.ndarray) else 4 * X.nnz / X.shape[1]
         price = self._excerpt.forming_cost(size) + factoring_cost(size) + _NEWTON_COST
