@@ -115,7 +115,7 @@ def plot(results: list[Result], path: Path) -> None:
     rows = {r.name: r for r in results if r.form != "raw"}
     names = sorted(rows, key=lambda name: rows[name].ratio(LOSSES[0]))
     panels = {
-        "standardised": rows,
+        "standardised, or sparse": rows,
         "raw": {r.name: r for r in results if r.form == "raw"},
     }
     figure, axes = plt.subplots(
@@ -129,7 +129,7 @@ def plot(results: list[Result], path: Path) -> None:
         ax.axvline(1, color="black", linewidth=1)
         ax.text(0.93, len(names) - 1, "same speed", rotation=90, ha="right", va="top")
         ax.set(xscale="log", title=title, ylim=(-1, len(names)))
-        ticks = [0.5, 1, 2, 5, 10, 20, 50]
+        ticks = [0.2, 0.5, 1, 2, 5, 10, 20]
         ax.set_xticks(ticks, [f"{tick:g}×" for tick in ticks])
         ax.grid(color="0.92")
         ax.set_axisbelow(True)

@@ -11,6 +11,7 @@ import numpy as np
 from .._engine.history import Iteration
 from .._engine.loop import ARC
 from .._engine.sample_size import FiniteSum, SampleSizeBound
+from .._engine.steering import SigmaKeeper
 from .._engine.stopping import RelativeStopping, Stopping
 from .._engine.strategies import Strategy
 from .._engine.subproblem.exact import MAX_UNKNOWNS as MAX_EXACT_UNKNOWNS
@@ -101,12 +102,14 @@ class Trainer:
     def _run(
         self, problem: LossProblem, start: LossPoint, stopping: Stopping
     ) -> ARC[LossPoint]:
+        constants = self._settings.constants
         return ARC(
             problem,
             start,
             strategy=self._strategy(problem),
             solver=self.plan.solver,
-            constants=self._settings.constants,
+            constants=constants,
+            steering=None if constants.sigma_update == "constant" else SigmaKeeper(),
             stopping=stopping,
             started_at=self._started_at,
         )

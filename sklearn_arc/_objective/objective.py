@@ -20,6 +20,9 @@ from .problem import LossPoint, LossProblem
 from .settings import Settings
 from .span import Span
 
+# At the prior itself a rare class has so little curvature that a first step overshoots.
+_PRIOR_SHARE = 0.7
+
 
 class Objective:
     """Holds what does not depend on C, and builds each C's problem whole."""
@@ -143,10 +146,10 @@ class Objective:
         return rows.with_norms(directions, weights)
 
     def prior(self, problem: LossProblem) -> np.ndarray:
-        """Return the x of the best model that reads no column."""
+        """Return an x most of the way to the best model that reads no column."""
         coef = np.zeros(problem.shape)
         if self._settings.fit_intercept:
-            logs = np.log(np.maximum(problem.rows.class_shares, 1e-12))
+            logs = _PRIOR_SHARE * np.log(np.maximum(problem.rows.class_shares, 1e-12))
             coef[-1] = logs[1] - logs[0] if len(logs) == 2 else logs - logs.mean()
         return problem.coordinates.from_coef(coef).ravel()
 

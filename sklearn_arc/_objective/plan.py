@@ -52,14 +52,12 @@ _MOST_OUTLIER_FEATURES = 400
 # A step must gain this share of F to be searched.
 _LEAST_SEARCHED_SHARE = 3e-3
 # With many classes, negative curvature misleads until much nearer a minimum.
-_TWO_CLASS_NEAR_SHARE, _MANY_CLASS_NEAR_SHARE = 1e-2, 1e-4
+_TWO_CLASS_NEAR_SHARE, _MANY_CLASS_NEAR_SHARE = 1e-3, 1e-5
 DEFAULT_TOL = 1e-4
 # The share of F that a fit may leave to gain, and the share that its last few steps may
 # gain in all, in units of tol. A convex F has one minimum, which users compare digits
 # of. The other has many, and crawls as rows reach its plateau, most with many classes.
-# Last, how much of its square a gradient is taken to promise.
-_CONVEX_SLACK = 0.3, 1, 1.0
-_TWO_CLASS_SLACK, _MANY_CLASS_SLACK = (2.0, 10, 0.01), (2.0, 30, 0.01)
+_CONVEX_SLACK, _TWO_CLASS_SLACK, _MANY_CLASS_SLACK = (0.3, 1), (2.0, 10), (2.0, 30)
 
 
 @dataclass
@@ -263,9 +261,9 @@ def _stopping(rows: Rows, settings: Settings) -> Stopping:
     tol, max_iter, hessian_tol = settings.tol, settings.max_iter, settings.hessian_tol
     if not isinstance(settings.ftol, str):
         return Stopping(tol, max_iter, float(settings.ftol), hessian_tol)
-    left, tail, gain = _TWO_CLASS_SLACK if rows.width == 1 else _MANY_CLASS_SLACK
+    left, tail = _TWO_CLASS_SLACK if rows.width == 1 else _MANY_CLASS_SLACK
     if rows.loss.is_convex:
-        left, tail, gain = _CONVEX_SLACK
+        left, tail = _CONVEX_SLACK
     # Unless the coordinates make up for it, the gradient shrinks with more classes.
     return RelativeStopping(
         tol if settings.precondition else tol * 2 / rows.loss.n_classes,
@@ -274,5 +272,5 @@ def _stopping(rows: Rows, settings: Settings) -> Stopping:
         hessian_tol,
         tail * tol,
         small_value=rows.loss.small_value,
-        descent_gain=gain * settings.precondition,
+        descent_gain=float(settings.precondition),
     )
