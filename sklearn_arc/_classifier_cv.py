@@ -55,7 +55,8 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         Brier score, halved with more than two classes.
     n_jobs : int, default=None
         How many folds to fit at once, on joblib's threads. Each holds a copy of its
-        rows. None means one, and -1 one for each core.
+        rows. None means one, and -1 one for each core. Small data is faster one fold
+        at a time, and is fitted so.
     {Parameters}
 
     Attributes

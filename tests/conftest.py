@@ -81,3 +81,9 @@ def steps(monkeypatch):
     for solver in SOLVERS.values():
         monkeypatch.setattr(solver, "minimise", recorded(solver.minimise))
     return record
+
+
+@pytest.fixture(autouse=True)
+def parallel_folds(monkeypatch):
+    """Let n_jobs take effect on data as small as the tests'."""
+    monkeypatch.setattr("sklearn_arc._estimator.search._LEAST_PARALLEL_WORK", 0)

@@ -24,6 +24,9 @@ from .routing import Routed
 from .scoring import read_scoring
 from .storage import storage_of
 
+# A pass of less work is mostly Python, in which threads only get in each other's way.
+_LEAST_PARALLEL_WORK = 1_000_000
+
 
 def labelled(estimator: Any, X: Any, y: Any, weights: Any) -> Labelled:
     if any(storage_of(given).is_lazy for given in (X, y, weights)):
@@ -50,13 +53,17 @@ def search_for_c(
     with Threads() as threads:
         data = training_data(estimator, *everything, threads)
         data.rows.moments()  # Refuses NaN and infinity, whichever fold holds them.
+    work = data.rows.n_rows * data.rows.costs.product(data.rows.width)
+    is_parallel = (
+        effective_n_jobs(estimator.n_jobs) > 1 and work >= _LEAST_PARALLEL_WORK
+    )
     # Folds make their own rows, and these could not be sent to another process.
     data = data._replace(rows=cast(Any, None))
     numbered = everything._replace(y=np.searchsorted(data.classes, y))
     search = PathSearch(model, settings, grid, numbered, data, scorer, routed.score)
     splitter = check_cv(estimator.cv, y, classifier=True)
     folds = splitter.split(X, y, routed.groups, **routed.split)
-    paths = _run_folds(search, folds, estimator.n_jobs)
+    paths = _run_folds(search, folds, estimator.n_jobs if is_parallel else 1)
     if not paths:
         raise ValueError("cv gave no folds. A generator of folds serves one fit.")
     scores, fit_times, score_times, converged, unweighted = np.array(paths).transpose(
@@ -72,7 +79,7 @@ def search_for_c(
 def _run_folds(
     search: PathSearch, folds: Iterable[Any], n_jobs: int | None
 ) -> list[list[PathPoint]]:
-    if effective_n_jobs(n_jobs) == 1:
+    if n_jobs == 1:
         return [search.run(train, test) for train, test in folds]
     # scikit-learn's Parallel also resets the warning filters, which threads share.
     config = get_config()
