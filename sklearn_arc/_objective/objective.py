@@ -149,7 +149,9 @@ class Objective:
         """Return an x most of the way to the best model that reads no column."""
         coef = np.zeros(problem.shape)
         if self._settings.fit_intercept:
-            logs = _PRIOR_SHARE * np.log(np.maximum(problem.rows.class_shares, 1e-12))
+            # With a kink, columns would leave zero to make up for a short intercept.
+            share = 1.0 if self._settings.has_kink else _PRIOR_SHARE
+            logs = share * np.log(np.maximum(problem.rows.class_shares, 1e-12))
             coef[-1] = logs[1] - logs[0] if len(logs) == 2 else logs - logs.mean()
         return problem.coordinates.from_coef(coef).ravel()
 
