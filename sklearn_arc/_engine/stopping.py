@@ -101,8 +101,9 @@ class RelativeStopping(Stopping):
         else:
             rate = 1.0
         rate = min(max(rate, _FASTEST_RATE), _SLOWEST_RATE)
-        left = max(last.decrease * rate / (1 - rate), self.descent_gain * norm * norm)
+        promised = self.descent_gain * norm * norm
+        left = max(last.decrease * rate / (1 - rate), promised)
         if not last.held_back and left <= self.ftol * value:
             return True
-        gained = sum(step.decrease for step in tail)
+        gained = max(sum(step.decrease for step in tail), promised)
         return len(tail) == self.tail_length and gained <= self.tail_ftol * value

@@ -26,3 +26,9 @@ def test_a_gentle_slope_is_followed_while_sigma_holds_the_steps_back(held_back, 
 def test_a_small_value_needs_a_smaller_gradient():
     assert STOPPING.reason(1e-3, 9e-5, []) is None
     assert STOPPING.reason(1e-3, 9e-8, []) == "gradient"
+
+
+def test_a_crawl_ends_a_run_only_on_a_gentle_slope():
+    crawl = [Progress(1e-9, True, 0.9)] * 4
+    assert STOPPING.reason(1.0, 1e-3, crawl) == "ftol"
+    assert STOPPING.reason(1.0, 1e-1, crawl) is None
