@@ -1,6 +1,6 @@
 """The kernels in NumPy: the compiled ones' specification, oracle and stand-in.
 
-Where ``single`` allows float32 arithmetic, these still use float64.
+Where ``single`` allows it, dense rows are multiplied in float32.
 """
 
 from __future__ import annotations
@@ -32,7 +32,12 @@ class Kernels:
         self._centre = centre
 
     def tiles(
-        self, start: int, stop: int, width: int, rows: np.ndarray | None = None
+        self,
+        start: int,
+        stop: int,
+        width: int,
+        rows: np.ndarray | None = None,
+        single: bool = False,
     ) -> Iterator[tuple[slice, Any]]:
         """Yield places among ``rows``, or among all, with the rows that are there."""
         is_sparse = sparse.issparse(self._X)
@@ -40,7 +45,8 @@ class Kernels:
         for first in range(start, stop, step):
             part = slice(first, min(first + step, stop))
             tile = self._X[part if rows is None else rows[part]]
-            yield part, tile.astype(float) if is_sparse else tile - self._centre
+            tile = tile.astype(float) if is_sparse else tile - self._centre
+            yield part, tile.astype(np.float32) if single and not is_sparse else tile
 
     def evaluate(
         self,
@@ -60,7 +66,7 @@ class Kernels:
         its norm.
         """
         total, gradient = 0.0, np.zeros(coef.shape)
-        for rows, tile in self.tiles(start, stop, coef.shape[1]):
+        for rows, tile in self.tiles(start, stop, coef.shape[1], single=single):
             margins = _project(tile, coef)
             terms = loss.derivatives(margins, labels[rows])
             total += float(terms.losses @ weights[rows])
@@ -107,7 +113,7 @@ class Kernels:
         size = self._X.shape[1] + 1
         grams = np.zeros((len(weights), size, size))
         for part, tile in self.tiles(0, len(rows), size, rows):
-            dense = np.ones((tile.shape[0], size))
+            dense = np.ones((tile.shape[0], size), weights.dtype)
             is_sparse = sparse.issparse(tile)
             dense[:, :-1] = tile.toarray() - self._centre if is_sparse else tile
             for gram, own in zip(grams, weights[:, part], strict=True):
@@ -140,7 +146,7 @@ class Sample:
         keep: bool,
     ) -> None:
         self._kernels, self._rows, self._width = kernels, rows, coef.shape[1]
-        self._kept = None
+        self._single, self._kept = single, None
         if keep:
             self._kept = list(self._tiles())
         #: The weighted q, the p, and the size of the diagonal: each a line a margin.
@@ -152,8 +158,8 @@ class Sample:
             self.terms[:, :, part] = q.T, p.T, np.abs(own).T
 
     def _tiles(self) -> Any:
-        rows = self._rows
-        return self._kept or self._kernels.tiles(0, len(rows), self._width, rows)
+        rows, tiles = self._rows, self._kernels.tiles
+        return self._kept or tiles(0, len(rows), self._width, rows, self._single)
 
     def product(self, vector: np.ndarray) -> np.ndarray:
         """Return the sum of the rows' Hessians times the vector."""
@@ -177,11 +183,12 @@ _NIL = np.zeros(1)
 
 
 def _project(tile: Any, coef: np.ndarray) -> np.ndarray:
-    return tile @ coef[:-1] + coef[-1]
+    return tile @ coef[:-1].astype(tile.dtype, copy=False) + coef[-1]
 
 
 def _accumulate(tile: Any, factors: np.ndarray) -> np.ndarray:
-    return np.vstack([tile.T @ factors, factors.sum(axis=0)])
+    sums = tile.T @ factors.astype(tile.dtype, copy=False)
+    return np.vstack([sums, factors.sum(axis=0)])
 
 
 def _moments(tile: Any, weights: np.ndarray) -> np.ndarray:
