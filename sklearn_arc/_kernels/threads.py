@@ -25,13 +25,15 @@ Block = TypeVar("Block")
 # In entries of a dense X read once. Waking a thread costs about as much as the first.
 _LEAST_SHARED_WORK = 1_000_000
 _BLOCK_WORK = 2_000_000
+# A block's work for each number in its result, which it must clear, fill and hand on.
+_RESULT_WORK = 256
 
 
 def split(n_rows: int, work: float, result_size: int = 1) -> list[tuple[int, int]]:
     """Cut rows into a power of two of blocks, each worth more than its result."""
     is_shared = n_rows >= 2 and work >= max(_LEAST_SHARED_WORK, 8 * result_size)
     # Each block fills a result of its own, so more than two must be cheap to add up.
-    count, most = 1 + is_shared, min(n_rows, work / (32 * result_size))
+    count, most = 1 + is_shared, min(n_rows, work / (_RESULT_WORK * result_size))
     while work > count * _BLOCK_WORK and 2 * count <= most:
         count *= 2
     return list(pairwise(n_rows * i // count for i in range(count + 1)))
