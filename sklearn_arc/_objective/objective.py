@@ -14,7 +14,7 @@ from .columns import Columns
 from .coordinates import Coordinates, WhitenedCoordinates
 from .curvature_switch import CurvatureSwitch
 from .meter import Meter
-from .plan import Plan, for_sample
+from .plan import Plan, for_problem
 from .preconditioner import Preconditioner
 from .problem import LossPoint, LossProblem
 from .settings import Settings
@@ -22,6 +22,8 @@ from .span import Span
 
 # At the prior itself a rare class has so little curvature that a first step overshoots.
 _PRIOR_SHARE = 0.7
+# About the most that a row's loss bends along one margin.
+_ROW_CURVATURE = 0.25
 
 
 class Objective:
@@ -45,7 +47,7 @@ class Objective:
         )
 
     def problem(self, C: float) -> LossProblem:
-        rows, settings, plan = self.columns.rows, self._settings, self._plan
+        rows, settings = self.columns.rows, self._settings
         if np.inf == C and self.columns.faint.any():
             raise ValueError(
                 f"Column {self.columns.faint.argmax()} of X holds values so small "
@@ -54,13 +56,14 @@ class Objective:
         penalty = min(1 / rows.loss.penalty_factor / C / self._total_weight, 1e200)
         penalties = np.full((rows.n_features + 1, 1), (1 - settings.l1_ratio) * penalty)
         penalties[-1] = 0.0
+        plan = self._plan_for(rows, penalties)
         meter, coordinates = Meter(rows.n_rows), self._coordinates(penalty)
         meter.charge((plan.unknowns / rows.width + 1) / 2, plan.whitening_rows)
         if self._span is not None:
             meter.charge((rows.n_rows + 1) / 2 / rows.width, rows.n_rows)
         allows_float32 = settings.allows_float32 and rows.n_rows >= plan.float32_rows
         return LossProblem(
-            rows=self._measured_rows(coordinates, meter),
+            rows=self._measured(rows, plan, coordinates, meter),
             coordinates=coordinates,
             penalties=penalties,
             kink=self._kink(coordinates, settings.l1_ratio * penalty),
@@ -77,10 +80,11 @@ class Objective:
 
     def for_start(self, problem: LossProblem, rows: Rows) -> LossProblem:
         """Return logistic regression on these rows, at the same C, with one meter."""
-        factor, kink, plan = rows.loss.penalty_factor, problem.kink, self._plan
+        factor, kink = rows.loss.penalty_factor, problem.kink
         penalties = factor * problem.penalties
-        if rows.n_rows < problem.rows.n_rows:
-            plan = for_sample(plan, rows, self._settings)
+        plan = self._plan_for(rows, penalties)
+        if not self._needs_norms(problem.plan):
+            rows = self._measured(rows, plan, problem.coordinates, problem.meter)
         return replace(
             problem,
             rows=rows.with_loss(LogLoss(rows.loss.n_classes)),
@@ -92,6 +96,12 @@ class Objective:
                 problem.coordinates, penalties, problem.meter
             ),
         )
+
+    def _plan_for(self, rows: Rows, penalties: np.ndarray) -> Plan:
+        columns, ridge, leverage = self.columns, float(penalties[0, 0]), math.inf
+        if ridge and not len(columns.wild):  # The mean squares leave wild values out.
+            leverage = _ROW_CURVATURE * float(columns.mean_squares[:-1].sum()) / ridge
+        return for_problem(self._plan, rows.n_rows, leverage, self._settings)
 
     def _kink(self, coordinates: Coordinates, strength: float) -> Kink | None:
         if not self._settings.has_kink:
@@ -123,15 +133,19 @@ class Objective:
             return WhitenedCoordinates(columns, ridge, gain)
         return Coordinates(gain * columns.scale(ridge))
 
-    def _measured_rows(self, coordinates: Coordinates, meter: Meter) -> Rows:
-        """Return the rows with the norms that sampling needs, in these coordinates."""
-        rows, strategy = self.columns.rows, self._plan.strategy
-        is_needed = strategy.samples and (
-            strategy.needs_bound or self._settings.by_importance
-        )
+    def _needs_norms(self, plan: Plan) -> bool:
+        strategy = plan.strategy
+        weighs_rows = strategy.needs_bound or self._settings.by_importance
         # The start's sample must not miss the rows with wild values.
-        if not is_needed and len(self.columns.wild) == 0:
+        return (strategy.samples and weighs_rows) or len(self.columns.wild) > 0
+
+    def _measured(
+        self, rows: Rows, plan: Plan, coordinates: Coordinates, meter: Meter
+    ) -> Rows:
+        """Return the rows with the norms that sampling needs, in these coordinates."""
+        if not self._needs_norms(plan):
             return rows
+        strategy = plan.strategy
         weights, directions = coordinates.scale**2, None
         if isinstance(coordinates, WhitenedCoordinates):
             if strategy.needs_bound:

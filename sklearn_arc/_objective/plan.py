@@ -22,6 +22,12 @@ from .settings import Settings
 _LEAST_SAMPLED_ROWS = 100
 # More rows than this add little, and a sample may have to travel to one machine.
 _MOST_SAMPLED_ROWS = 100_000
+# A smaller sample saves next to nothing.
+_LEAST_HESSIAN_ROWS = 800
+# A first sample has this many rows for each unknown, or for each unit of leverage.
+_ROWS_AN_UNKNOWN, _ROWS_A_LEVERAGE = 12, 1.6
+# A sample sized by leverage takes more steps, so must cut a product's cost to this.
+_MOST_SAMPLED_COST = 0.5
 # What Python adds to an iteration and to a product, and what drawing adds to a row.
 _ITERATION_COST = 300_000
 _PRODUCT_COST = 100_000
@@ -91,7 +97,7 @@ class Plan:
     near_share: float
     stopping: Stopping
 
-    def product_cost(self, n_rows: int) -> float:
+    def product_cost(self, n_rows: float) -> float:
         return _product_cost(self.costs, self.width, n_rows)
 
     def blocks_cost(self, n_rows: int) -> float:
@@ -127,7 +133,8 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
         and not settings.has_kink
         and _whitening_pays(costs, width, n_rows, covariance_rows, solver)
     )
-    strategy, bounds = _sampling(n_rows, costs, width, settings, unknowns, forms)
+    needed = _ROWS_AN_UNKNOWN * unknowns
+    strategy, bounds = _sampling(n_rows, costs, width, settings, needed, forms)
     has_blocks = width * size * size <= _MOST_MATRIX_ENTRIES
     row_cost = costs.gram * width * width / 2 if forms else costs.product(width)
     return Plan(
@@ -159,10 +166,21 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
     )
 
 
-def for_sample(plan: Plan, rows: Rows, settings: Settings) -> Plan:
-    """Return the plan for a first fit on some of the rows."""
-    shape = rows.n_rows, plan.costs, plan.width
-    strategy, bounds = _sampling(*shape, settings, plan.unknowns, plan.forms_hessian)
+def for_problem(plan: Plan, n_rows: int, leverage: float, settings: Settings) -> Plan:
+    """Return the plan for one penalty, on this many of the rows.
+
+    ``leverage`` bounds the rows' total curvature over the penalty's. Where it is small,
+    the penalty hides the errors of a sample with few rows for each unknown.
+    """
+    needed: float = _ROWS_AN_UNKNOWN * plan.unknowns
+    enough = _ROWS_A_LEVERAGE * leverage + _ROWS_AN_UNKNOWN * plan.width
+    size = max(enough, _LEAST_HESSIAN_ROWS)
+    if plan.product_cost(size) <= _MOST_SAMPLED_COST * plan.product_cost(n_rows):
+        needed = min(needed, enough)
+    shape = n_rows, plan.costs, plan.width
+    strategy, bounds = _sampling(*shape, settings, needed, plan.forms_hessian)
+    if (strategy, bounds) == (plan.strategy, plan.sample_bounds):
+        return plan
     return replace(plan, strategy=strategy, sample_bounds=bounds)
 
 
@@ -224,20 +242,20 @@ def _sampling(
     costs: RowCosts,
     width: int,
     settings: Settings,
-    unknowns: int,
+    needed: float,
     forms: bool,
 ) -> tuple[type[Strategy], tuple[float, float] | None]:
     bounds = settings.sample_bounds
     if isinstance(bounds, str):
-        bounds = _sample_bounds(n_rows, costs, width, unknowns, forms)
+        bounds = _sample_bounds(n_rows, costs, width, needed, forms)
     has_enough = n_rows >= _LEAST_SAMPLED_ROWS
     return settings.strategy.within(bounds) if has_enough else Full, bounds
 
 
 def _sample_bounds(
-    n_rows: int, costs: RowCosts, width: int, n_unknowns: int, forms: bool
+    n_rows: int, costs: RowCosts, width: int, needed: float, forms: bool
 ) -> tuple[float, float]:
-    """Start near 12 rows an unknown, and stop before a Hessian outweighs a pass."""
+    """Start near the rows needed, and stop before a Hessian outweighs a pass."""
     if forms:
         row_cost = costs.gram * max(1, width * (width - 1) // 2)
         budget = 0.3 * (n_rows * costs.product(width) + _ITERATION_COST)
@@ -245,7 +263,7 @@ def _sample_bounds(
     else:
         affordable = 0.15 * n_rows  # A step takes several products.
     affordable = min(affordable, _MOST_SAMPLED_ROWS)
-    fewest = max(12 * n_unknowns, affordable / 2, 800)
+    fewest = max(needed, affordable / 2, _LEAST_HESSIAN_ROWS)
     most = max(affordable, 3 * fewest)
     return min(1.0, fewest / n_rows), min(1.0, most / n_rows)
 
