@@ -48,8 +48,8 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
             start = self._start(data, earlier_names)
             held_out = self._held_out(*validation, data, threads)
             trainer = WideningTrainer(data, settings)
-            if self.verbose > 1 and trainer.plan is not None:
-                print_plan(trainer.plan)
+            if self.verbose > 1 and (plan := trainer.plan_at(C)) is not None:
+                print_plan(plan)
 
             recorder = None if held_out is None else _LossRecorder(held_out)
             printer = IterationPrinter() if self.verbose else None

@@ -17,7 +17,7 @@ from .._engine.strategies import Strategy
 from .._engine.subproblem.exact import MAX_UNKNOWNS as MAX_EXACT_UNKNOWNS
 from .._inputs.matrices import check_size
 from .._objective.objective import Objective
-from .._objective.plan import DEFAULT_TOL, make_plan
+from .._objective.plan import DEFAULT_TOL, Plan, make_plan
 from .._objective.problem import LossPoint, LossProblem
 from .._objective.settings import Settings
 from .._objective.start import starting_rows
@@ -52,9 +52,12 @@ class Trainer:
     def __init__(self, rows: Rows, total_weight: float, settings: Settings) -> None:
         self._started_at = perf_counter()
         self._settings = settings
-        self.plan = make_plan(rows, settings)
-        _check_size(self.plan.unknowns, settings.subproblem_solver)
-        self._objective = Objective(rows, total_weight, settings, self.plan)
+        self._plan = make_plan(rows, settings)
+        _check_size(self._plan.unknowns, settings.subproblem_solver)
+        self._objective = Objective(rows, total_weight, settings, self._plan)
+
+    def plan_at(self, C: float) -> Plan:
+        return self._objective.plan_at(C)
 
     def fit(
         self, C: float, start: np.ndarray | None = None, observe: Observer | None = None
@@ -63,7 +66,7 @@ class Trainer:
         problem = self._objective.problem(C)
         point = None if start is None else self._warm_start(problem, start)
         point = point or self._cold_start(problem)
-        stopping, rows = self._tightened(self.plan.stopping), problem.rows
+        stopping, rows = self._tightened(self._plan.stopping), problem.rows
         # With no penalty, F under this shows that every row is classified rightly.
         bound = rows.least_weight * rows.loss.separation_bound if np.inf == C else 0.0
         if bound and isinstance(stopping, RelativeStopping):
@@ -91,7 +94,7 @@ class Trainer:
         # A tighter tol must not keep the automatic rule's samples small for longer.
         least_tol = DEFAULT_TOL if settings.sample_bounds == "auto" else 1e-300
         finite_sum = FiniteSum(
-            SampleSizeBound(n_rows, self.plan.unknowns, constants.failure_probability),
+            SampleSizeBound(n_rows, self._plan.unknowns, constants.failure_probability),
             problem.hessian_bound,
             settings.sample_fraction,
             problem.plan.sample_bounds,
@@ -107,7 +110,7 @@ class Trainer:
             problem,
             start,
             strategy=self._strategy(problem),
-            solver=self.plan.solver,
+            solver=self._plan.solver,
             constants=constants,
             steering=None if constants.sigma_update == "constant" else SigmaKeeper(),
             stopping=stopping,
@@ -128,7 +131,7 @@ class Trainer:
         objective, points = self._objective, []
         stopping = self._tightened(_ROUGH)
         for rows in starting_rows(
-            objective.columns, problem.rows, self.plan, problem.rng
+            objective.columns, problem.rows, self._plan, problem.rng
         ):
             rough = objective.for_start(problem, rows)
             run = self._run(rough, rough.evaluate(objective.prior(rough)), stopping)

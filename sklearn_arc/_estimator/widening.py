@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._engine.history import Iteration
+from .._objective.plan import Plan
 from .._objective.settings import Settings
 from .data import TrainingData
 from .training import Observer, Solution, Trainer
@@ -33,7 +34,9 @@ class WideningTrainer:
             self._trainer = Trainer(data.rows, data.total_weight, settings)
         else:
             data.rows.moments()  # Refuses NaN and infinity, as a fit would.
-        self.plan = None if self._trainer is None else self._trainer.plan
+
+    def plan_at(self, C: float) -> Plan | None:
+        return None if self._trainer is None else self._trainer.plan_at(C)
 
     def fit(
         self, C: float, start: np.ndarray | None = None, observe: Observer | None = None

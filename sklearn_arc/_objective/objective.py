@@ -46,6 +46,14 @@ class Objective:
             rows, plan, settings.precondition, settings.fit_intercept, self._rng
         )
 
+    def _penalty(self, C: float) -> float:
+        factor = self.columns.rows.loss.penalty_factor
+        return min(1 / factor / C / self._total_weight, 1e200)
+
+    def plan_at(self, C: float) -> Plan:
+        ridge = (1 - self._settings.l1_ratio) * self._penalty(C)
+        return self._plan_for(self.columns.rows, ridge)
+
     def problem(self, C: float) -> LossProblem:
         rows, settings = self.columns.rows, self._settings
         if np.inf == C and self.columns.faint.any():
@@ -53,10 +61,9 @@ class Objective:
                 f"Column {self.columns.faint.argmax()} of X holds values so small "
                 "that their squares underflow. Rescale that column, or use a finite C."
             )
-        penalty = min(1 / rows.loss.penalty_factor / C / self._total_weight, 1e200)
+        penalty, plan = self._penalty(C), self.plan_at(C)
         penalties = np.full((rows.n_features + 1, 1), (1 - settings.l1_ratio) * penalty)
         penalties[-1] = 0.0
-        plan = self._plan_for(rows, penalties)
         meter, coordinates = Meter(rows.n_rows), self._coordinates(penalty)
         meter.charge((plan.unknowns / rows.width + 1) / 2, plan.whitening_rows)
         if self._span is not None:
@@ -82,7 +89,7 @@ class Objective:
         """Return logistic regression on these rows, at the same C, with one meter."""
         factor, kink = rows.loss.penalty_factor, problem.kink
         penalties = factor * problem.penalties
-        plan = self._plan_for(rows, penalties)
+        plan = self._plan_for(rows, float(penalties[0, 0]))
         if not self._needs_norms(problem.plan):
             rows = self._measured(rows, plan, problem.coordinates, problem.meter)
         return replace(
@@ -97,8 +104,8 @@ class Objective:
             ),
         )
 
-    def _plan_for(self, rows: Rows, penalties: np.ndarray) -> Plan:
-        columns, ridge, leverage = self.columns, float(penalties[0, 0]), math.inf
+    def _plan_for(self, rows: Rows, ridge: float) -> Plan:
+        columns, leverage = self.columns, math.inf
         if ridge and not len(columns.wild):  # The mean squares leave wild values out.
             leverage = _ROW_CURVATURE * float(columns.mean_squares[:-1].sum()) / ridge
         return for_problem(self._plan, rows.n_rows, leverage, self._settings)

@@ -87,7 +87,7 @@ class Plan:
     forms_hessian: bool
     #: Whether the solver reads sparse columns, which centring must then not fill in.
     keeps_zeros: bool
-    #: The rows behind each margin's block of the preconditioner; 0 for no blocks.
+    #: The rows behind each margin's first block of the preconditioner; 0 for none.
     block_rows: int
     #: Hessians of at least this many rows are computed in float32.
     float32_rows: float
@@ -101,10 +101,10 @@ class Plan:
         return _product_cost(self.costs, self.width, n_rows)
 
     def blocks_cost(self, n_rows: int) -> float:
-        """What it costs to form and factor the preconditioner's blocks."""
+        """What it costs to form the blocks from this many rows, and factor them."""
         if not self.block_rows:
             return math.inf
-        forming = min(n_rows, self.block_rows) * self.costs.gram
+        forming = n_rows * self.costs.gram
         each = forming + factoring_cost(self.costs.n_features + 1) + _PRODUCT_COST / 2
         return self.width * each + _PRODUCT_COST
 

@@ -21,6 +21,8 @@ _UNAVOIDABLE_PRODUCTS = 2
 _PATIENCE_FOR_ONE, _PATIENCE_FOR_MANY = 0.5, 1.0
 # Likewise for the whole Hessian of many margins, which has those terms.
 _PATIENCE_FOR_WHOLE = 0.7
+# Fresh blocks that save too few products are made again from this many times the rows.
+_BLOCK_GROWTH = 4
 # The shared block serves until products have cost this many times its making.
 _POOLED_LIFE = 5.0
 
@@ -42,7 +44,7 @@ class Preconditioner:
     block for all margins. The blocks outlive their Hessian, and are made when products
     have cost about as much. Like buying skis once the rent has matched their price,
     that never costs much more than the best choice would have. Where products stay dear
-    even so, the whole Hessian is bought on the same terms.
+    even so, blocks from more rows, or the whole Hessian, are bought on the same terms.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Preconditioner:
         self._plan = plan
         self._meter = meter
         self._factors: np.ndarray | None = None
+        self._block_rows = plan.block_rows
         #: What products have cost since the blocks, and the whole, were last made.
         self._rent = self._whole_rent = 0.0
         self._pooled: _Pooled | None = None
@@ -69,8 +72,6 @@ class Preconditioner:
         shape, rent = (len(self._penalties), plan.width), plan.product_cost(size)
         is_shared = coordinates.is_whitened and plan.width > 1
         make_cheap = self._shared_block if is_shared else self._diagonal
-        price = plan.blocks_cost(size)
-        price *= _PATIENCE_FOR_MANY if plan.width > 1 else _PATIENCE_FOR_ONE
         whole_price = _PATIENCE_FOR_WHOLE * plan.whole_cost(size)
         cheap, n_calls, is_fresh = None, 0, False
 
@@ -81,12 +82,11 @@ class Preconditioner:
             if self._whole_rent >= whole_price:
                 self._factor_whole(curvature, size, shift)
                 is_fresh = True
-            is_due = self._rent + rent * _UNAVOIDABLE_PRODUCTS >= price
-            if is_due and not (is_fresh or self._is_whole):
-                self._factor_blocks(curvature, size, shift)
+            if rows := self._rows_of_due_blocks(size, rent, is_fresh):
+                self._factor_blocks(curvature, rows, shift)
                 is_fresh = True
             if n_calls > _UNAVOIDABLE_PRODUCTS:
-                self._rent += rent * (not is_fresh)
+                self._rent += rent * (not is_fresh or self._block_rows < size)
                 self._whole_rent += rent * (not (is_fresh and self._is_whole))
             right = coordinates.unwhiten_gradient(vector.reshape(shape))
             if self._factors is not None:
@@ -101,6 +101,18 @@ class Preconditioner:
             return _balanced(coordinates.whiten_step(step))
 
         return apply
+
+    def _rows_of_due_blocks(self, size: int, rent: float, is_fresh: bool) -> int:
+        """Return the rows from which to make blocks now, or 0 if none are due."""
+        if self._is_whole or (is_fresh and self._block_rows >= size):
+            return 0
+        rows = self._block_rows * (_BLOCK_GROWTH if is_fresh else 1)
+        patience = _PATIENCE_FOR_MANY if self._plan.width > 1 else _PATIENCE_FOR_ONE
+        price = patience * self._plan.blocks_cost(min(rows, size))
+        if self._rent + rent * _UNAVOIDABLE_PRODUCTS < price:
+            return 0
+        self._block_rows = rows
+        return min(rows, size)
 
     def _moments(
         self, curvature: Curvature, size: int, shift: float
@@ -156,8 +168,8 @@ class Preconditioner:
         inverse = inverse @ inverse.T
         return _centred(means, totals, lambda right: inverse.dot(right) * shares)
 
-    def _factor_blocks(self, curvature: Curvature, size: int, shift: float) -> None:
-        rows, scale = min(size, self._plan.block_rows), self._coordinates.scale
+    def _factor_blocks(self, curvature: Curvature, rows: int, shift: float) -> None:
+        scale = self._coordinates.scale
         self._factors = None  # Frees their memory first.
         blocks = curvature.class_blocks(rows)
         self._meter.charge((len(scale) + 1) / 2, rows)

@@ -2,7 +2,7 @@
 
 import math
 
-from support import TIGHT, make_data
+from support import TIGHT, make_data, tight_fit
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -37,3 +37,13 @@ def test_only_the_dynamic_rule_rejects_hessians(fit, strategy, n_classes):
     model = fit(*make_data(n_classes, 3000), sample_bounds=None, **PAPER)
     rejected = "hessian rejected" in model.history_["outcome"]
     assert rejected == (strategy == "dynamic")
+
+
+def test_a_dominant_penalty_allows_small_samples_and_the_same_minimum(loss, capsys):
+    X, y = make_data(8, 4000, 150)
+    weak = ARCSigmoidClassifier(loss=loss).fit(X, y)
+    assert weak.sample_sizes_.min() == 4000
+    strong = ARCSigmoidClassifier(loss=loss, C=2e-4, tol=1e-6, verbose=2).fit(X, y)
+    assert strong.sample_sizes_.min() <= 2400
+    assert "Dynamic" in capsys.readouterr().out
+    assert strong.loss_ < (1 + 1e-6) * tight_fit(X, y, loss=loss, C=2e-4).loss_
