@@ -16,6 +16,7 @@ from .._engine.stopping import RelativeStopping, Stopping
 from .._engine.strategies import Strategy
 from .._engine.subproblem.exact import MAX_UNKNOWNS as MAX_EXACT_UNKNOWNS
 from .._inputs.matrices import check_size
+from .._kernels.losses import LogLoss
 from .._objective.objective import Objective
 from .._objective.plan import DEFAULT_TOL, Plan, make_plan
 from .._objective.problem import LossPoint, LossProblem
@@ -26,6 +27,8 @@ from .._rows.interface import Rows
 # A separable fit stops once F is this far below the bound that proves it separable.
 _SEPARATED_SHARE = 1e-2
 _ROUGH = RelativeStopping(2e-3, 12, ftol=1e-2, small_value=0.1)
+# Closer than this, a fit to a sample follows the sample's own error.
+_REFINED = RelativeStopping(1e-3, 12, ftol=1e-3, small_value=0.1)
 # By whether F is convex. One that is not would crawl along its plateau to max_iter.
 _MOST_TIGHTENING = {True: 1e6, False: 20}
 
@@ -128,19 +131,26 @@ class Trainer:
     def _cold_start(self, problem: LossProblem) -> LossPoint:
         if self._settings.start == "zero":
             return problem.evaluate(np.zeros(problem.shape).ravel())
-        objective, points = self._objective, []
-        stopping = self._tightened(_ROUGH)
-        for rows in starting_rows(
+        objective, loss = self._objective, problem.rows.loss
+        samples = starting_rows(
             objective.columns, problem.rows, self._plan, problem.rng
-        ):
-            rough = objective.for_start(problem, rows)
-            run = self._run(rough, rough.evaluate(objective.prior(rough)), stopping)
-            run.run()
-            points.append(problem.evaluate(run.point.x))
+        )
+        starts, stopping = [], self._tightened(_ROUGH)
+        for rows in samples:
+            rough = objective.for_start(problem, rows, LogLoss(loss.n_classes))
+            starts.append(self._descend(rough, [objective.prior(rough)], stopping))
             stopping = _ROUGH  # The rows that follow are tame.
-        if not points:
-            return problem.evaluate(objective.prior(problem))
-        return min(points, key=lambda point: point.value)
+        if self._plan.refines_start:
+            sampled = objective.for_start(problem, samples[0], loss)
+            starts = [self._descend(sampled, starts, _REFINED)]
+        return _lowest(problem, starts or [objective.prior(problem)])
+
+    def _descend(
+        self, problem: LossProblem, starts: list[np.ndarray], stopping: Stopping
+    ) -> np.ndarray:
+        run = self._run(problem, _lowest(problem, starts), stopping)
+        run.run()
+        return run.point.x
 
     def _warm_start(self, problem: LossProblem, coef: np.ndarray) -> LossPoint | None:
         point = self._objective.point_at(problem, coef)
@@ -150,6 +160,10 @@ class Trainer:
         # With a kink, all zeros can be a poor local minimum.
         is_useless |= not (loss.is_convex or problem.kink is None or coef[:-1].any())
         return None if is_useless and self._settings.start != "zero" else point
+
+
+def _lowest(problem: LossProblem, starts: list[np.ndarray]) -> LossPoint:
+    return min(map(problem.evaluate, starts), key=lambda point: point.value)
 
 
 def _check_size(n_unknowns: int, solver: str) -> None:

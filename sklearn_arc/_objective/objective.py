@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._engine.kink import Kink
-from .._kernels.losses import LogLoss
+from .._kernels.losses import Loss
 from .._rows.interface import Rows
 from .columns import Columns
 from .coordinates import Coordinates, WhitenedCoordinates
@@ -85,20 +85,22 @@ class Objective:
             and self.columns.fit_float32(),
         )
 
-    def for_start(self, problem: LossProblem, rows: Rows) -> LossProblem:
-        """Return logistic regression on these rows, at the same C, with one meter."""
-        factor, kink = rows.loss.penalty_factor, problem.kink
+    def for_start(self, problem: LossProblem, rows: Rows, loss: Loss) -> LossProblem:
+        """Return the problem of this loss on these rows, with the same C and meter."""
+        factor, kink = rows.loss.penalty_factor / loss.penalty_factor, problem.kink
         penalties = factor * problem.penalties
         plan = self._plan_for(rows, float(penalties[0, 0]))
         if not self._needs_norms(problem.plan):
             rows = self._measured(rows, plan, problem.coordinates, problem.meter)
         return replace(
             problem,
-            rows=rows.with_loss(LogLoss(rows.loss.n_classes)),
+            rows=rows.with_loss(loss),
             penalties=penalties,
             kink=kink and Kink(factor * kink.up, factor * kink.down),
             plan=plan,
-            switch=CurvatureSwitch(False),
+            switch=CurvatureSwitch(
+                self._settings.adapts_curvature and not loss.is_convex
+            ),
             preconditioner=self._preconditioner(
                 problem.coordinates, penalties, problem.meter
             ),

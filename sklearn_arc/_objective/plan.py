@@ -32,6 +32,8 @@ _MOST_SAMPLED_COST = 0.5
 _ITERATION_COST = 300_000
 _PRODUCT_COST = 100_000
 _SAMPLED_ROW_COST = 100
+# Steps on the start's sample save a pass or two, which must cost this to repay them.
+_LEAST_REFINED_PASS = 10 * _ITERATION_COST
 # What the vectors around a product cost, for each unknown.
 _UNKNOWN_COST = 20
 # A step takes about this many products, and a fit on the columns this many passes.
@@ -80,6 +82,8 @@ class Plan:
     #: The rows of a first fit that saves time, if one would, and of one that tames.
     start_rows: int | None
     tamed_rows: int
+    #: Whether a loss that is not convex then takes its own first steps on the sample.
+    refines_start: bool
     strategy: type[Strategy]
     sample_bounds: tuple[float, float] | None
     solver: type[CubicModel]
@@ -137,6 +141,7 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
     strategy, bounds = _sampling(n_rows, costs, width, settings, needed, forms)
     has_blocks = width * size * size <= _MOST_MATRIX_ENTRIES
     row_cost = costs.gram * width * width / 2 if forms else costs.product(width)
+    start_rows = _start_rows(n_rows, costs, width, unknowns)
     return Plan(
         reduces_to_span=spans,
         costs=costs,
@@ -147,8 +152,11 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
         and not spans
         and d <= min(n_rows, _MOST_OUTLIER_FEATURES)
         and settings.precondition,
-        start_rows=_start_rows(n_rows, costs, width, unknowns),
+        start_rows=start_rows,
         tamed_rows=4 * covariance_rows,
+        refines_start=start_rows is not None
+        and not rows.loss.is_convex
+        and n_rows * costs.product(width) >= _LEAST_REFINED_PASS,
         strategy=strategy,
         sample_bounds=bounds,
         solver=solver,
