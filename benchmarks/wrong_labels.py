@@ -116,7 +116,7 @@ def print_table(title: str, rows: Iterable[tuple[str, np.ndarray]]) -> None:
     with_chances = [name for name in names if hasattr(names[name], "predict_proba")]
     groups = names, with_chances, with_chances
     spans = (m + "," * (len(g) - 1) for m, g in zip(METRICS, groups, strict=True))
-    print(f".. csv-table:: {title}\n   :header-rows: 2\n")
+    print(f".. csv-table:: {title}\n   :header-rows: 2\n   :class: figures\n")
     print("   ," + ",".join(spans))
     print("   set," + ",".join(name for group in groups for name in group))
     for name, scores in rows:
