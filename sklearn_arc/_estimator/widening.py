@@ -25,10 +25,11 @@ class WideningTrainer:
         self._data, self._trainer = data, None
         self._fits_intercept = settings.fit_intercept
         if settings.positive and len(data.classes) > 2:
-            raise ValueError(
-                f"positive=True needs two classes, and y has {len(data.classes)}: a "
-                "sign means nothing where classes are compared with each other. Set "
-                "positive=False, or wrap the estimator in OneVsRestClassifier."
+            raise ValueError(  # scikit-learn's checks look for the first sentence.
+                "Only binary classification is supported. positive=True needs two "
+                f"classes, and y has {len(data.classes)}: a sign means nothing where "
+                "classes are compared with each other. Set positive=False, or wrap "
+                "the estimator in OneVsRestClassifier."
             )
         if data.weighted is None or len(data.weighted) > 1:
             self._trainer = Trainer(data.rows, data.total_weight, settings)

@@ -26,10 +26,7 @@ kinked = pytest.mark.parametrize(
         for parameters in ({"l1_ratio": 1.0}, {"l1_ratio": 0.5}, {"positive": True})
     ]
 )
-def test_estimator_checks(estimator, check, request):
-    if "check_classifier_not_supporting_multiclass" in request.node.name:
-        reason = "the refusal lacks 'Only binary classification is supported.'"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_estimator_checks(estimator, check):
     check(estimator)
 
 
