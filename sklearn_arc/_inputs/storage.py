@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.metrics import accuracy_score
+from sklearn.utils import assert_all_finite
 from sklearn.utils.validation import validate_data
 
 from .._kernels.threads import Threads
@@ -45,14 +46,16 @@ class Storage:
         return X
 
     def check_like_training_data(self, model: Any, X: Any) -> Any:
-        is_unnamed = type(X) is np.ndarray and not hasattr(model, "feature_names_in_")
-        if is_unnamed and X.shape[1:] == (model.n_features_in_,):
-            return check_matrix(X, model)
-        if hasattr(X, "columns"):  # Wrong names say more than what follows from them.
-            validate_data(model, X, reset=False, skip_check_array=True)
-            return check_matrix(X, model)
-        checked = check_matrix(X, model)
-        return validate_data(model, checked, reset=False, skip_check_array=True)
+        if type(X) is not np.ndarray or hasattr(model, "feature_names_in_"):
+            # Only the names: not every container tells its width before it is read.
+            validate_data(model, X, reset=False, skip_check_array=True, ensure_2d=False)
+        X = check_matrix(X, model)
+        if X.shape[1] != model.n_features_in_:
+            raise ValueError(  # In the words that scikit-learn's checks look for.
+                f"X has {X.shape[1]} features, but {type(model).__name__} is expecting "
+                f"{model.n_features_in_} features as input."
+            )
+        return X
 
     def predict(self, predictor: Predictor, X: Any, n_features: int) -> Any:
         return predictor(X)
@@ -62,4 +65,6 @@ class Storage:
     ) -> float:
         y, weights = unwrapped(y, "y"), unwrapped(weights, "sample_weight")
         with strict_numpy():
+            if weights is not None:  # Not every scikit-learn's metric looks at them.
+                assert_all_finite(np.asarray(weights), input_name="sample_weight")
             return accuracy_score(y, predictor(X), sample_weight=weights)
