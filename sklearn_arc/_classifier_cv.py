@@ -219,9 +219,7 @@ class ARCSigmoidClassifierCV(FittingClassifier):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if "C_" in state and "alpha_" not in state:  # Saved before alpha existed.
-            self.alpha_ = 1 / self.C_
+        if "C_" in state and "alpha_" not in state:  # Fitted, in format 1.
+            self.alpha_, self.l1_ratio_ = 1 / self.C_, 0.0
             self.cv_results_["param_alpha"] = inverses(self.Cs_)
-        if "C_" in state and "l1_ratio_" not in state:
-            self.l1_ratio_ = 0.0
             self.cv_results_["param_l1_ratio"] = np.zeros(len(self.Cs_))

@@ -14,7 +14,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 #: Raise this when the saved state changes, and migrate older states on loading.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION_KEY = "_sklearn_arc_format"
 
 

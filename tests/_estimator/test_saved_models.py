@@ -19,11 +19,7 @@ from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
 from sklearn_arc._estimator.persistence import FORMAT_VERSION
 
 FOLDER = Path(__file__).parents[1] / "saved_models"
-SAVED = [
-    f"format-{version}/{name}"
-    for version in range(1, FORMAT_VERSION + 1)
-    for name in ("two-classes", "many-classes", "named-columns", "cv")
-]
+SAVED = sorted(f"{path.parent.name}/{path.stem}" for path in FOLDER.glob("*/*.json"))
 LOADERS = {
     "pickle": lambda path: pickle.loads(path.read_bytes()),
     "joblib": joblib.load,
@@ -36,6 +32,11 @@ def expectations(name):
 
 def fitted_attributes(model):
     return {name for name in vars(model) if name.endswith("_")}
+
+
+def test_every_format_has_saved_models():
+    formats = {f"format-{version + 1}" for version in range(FORMAT_VERSION)}
+    assert {Path(name).parent.name for name in SAVED} == formats
 
 
 @pytest.mark.parametrize("saver", LOADERS)
@@ -58,7 +59,8 @@ def test_an_earlier_model_loads_whole_and_predicts_the_same(name, saver):
 def test_a_search_saved_before_alpha_and_loss_existed_has_them():
     model = joblib.load(FOLDER / "format-1/cv.joblib")
     assert (model.loss, model.alphas) == ("squared_error", None)
-    assert model.alpha_ == 1 / model.C_
+    assert (model.alpha_, model.l1_ratio_) == (1 / model.C_, 0)
+    assert_equal(model.cv_results_["param_l1_ratio"], [0, 0])
     assert_allclose(model.cv_results_["param_alpha"], 1 / model.Cs_)
     assert_equal(model.to_logistic_regression().coef_, model.coef_)
 

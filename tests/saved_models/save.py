@@ -27,6 +27,11 @@ def fitted_models():
     yield "many-classes", ARCSigmoidClassifier().fit(X, y, X_val=X, y_val=y), X
     yield "named-columns", ARCSigmoidClassifier().fit(frame, names), frame
     yield "cv", ARCSigmoidClassifierCV(Cs=[0.1, 10.0], cv=3).fit(frame, names), frame
+    sparing = ARCSigmoidClassifier(loss="log_loss", alpha=5.0, l1_ratio=1.0)
+    yield "log-loss-l1", sparing.fit(X, y), X
+    search = ARCSigmoidClassifierCV(alphas=3, l1_ratios=(0.0, 0.5), positive=True)
+    yield "cv-positive", search.fit(X, y == 2), X
+    yield "weightless-class", ARCSigmoidClassifier().fit(X, y, 1.0 * (y != 1)), X
 
 
 def save(folder, name, model, rows):
