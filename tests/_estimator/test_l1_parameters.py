@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sklearn
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.utils import estimator_checks
 from support import make_data
@@ -26,7 +27,10 @@ kinked = pytest.mark.parametrize(
         for parameters in ({"l1_ratio": 1.0}, {"l1_ratio": 0.5}, {"positive": True})
     ]
 )
-def test_estimator_checks(estimator, check):
+def test_estimator_checks(estimator, check, request):
+    compares_weights = "check_sample_weight_equivalence" in request.node.name
+    if estimator.positive and compares_weights and sklearn.__version__[:4] == "1.6.":
+        pytest.skip("the check merges classes differently in the two fits")
     check(estimator)
 
 

@@ -81,7 +81,7 @@ def test_weights_that_the_fit_declines_stay_out():
     results = cross_validate(
         model, X, y, cv=2, params={"sample_weight": WEIGHTS}, return_estimator=True
     )
-    plain = cross_validate(model, X, y, cv=2, return_estimator=True)
+    plain = cross_validate(model, X, y, cv=2, params={}, return_estimator=True)
     assert_array_equal(results["estimator"][0].coef_, plain["estimator"][0].coef_)
 
 

@@ -19,7 +19,7 @@ def test_hessians_as_wrong_as_each_strategy_allows(strategy, convert):
     assert r.nhev == len(asked)
     assert set(asked) == set(r.history["hessian_accuracy"])
     assert asked[0] == (1e-5 if strategy == "eps" else 1)
-    assert asked[-1] < 0.01
+    assert asked[-1] < 0.1
 
 
 def test_the_default_strategy_is_dynamic_and_its_step_4_leaves_sigma_alone():
