@@ -101,7 +101,8 @@ def hold(holder: object) -> list[int]:
     libraries = _libraries()
     limits = [read() for read in libraries.openmp]
     undo: list[tuple[Setting, int]] = []
-    with _lock:
+    try:
+        _lock.acquire()
         holders[holder] = threading.get_ident(), undo
         if not _found:
             _found.extend([(each, each.read()) for each in libraries.process_wide])
@@ -110,6 +111,8 @@ def hold(holder: object) -> list[int]:
                     setting.write(1)
         for _, count in _found:
             limits.append(count)
+    finally:
+        _unlock()
     for setting in libraries.per_thread:
         limits.append(setting.read())
         undo.append((setting, setting.write(1)))
@@ -124,7 +127,8 @@ def hold_in_helper() -> None:
 
 def release(holder: object) -> None:
     """Undo as much of ``hold`` as was done. After an interruption, call it again."""
-    with _lock:
+    try:
+        _lock.acquire()
         if holder in holders:
             for setting, value in reversed(holders[holder][1]):
                 setting.write(value)
@@ -135,6 +139,20 @@ def release(holder: object) -> None:
                 if count != 1 and setting.read() == 1:
                     setting.write(count)
             _found.clear()
+    finally:
+        _unlock()
+
+
+def _unlock() -> None:
+    """Release the lock as often as this thread took it, interrupted calls included.
+
+    On Python 3.14 Ctrl-C can come between ``with`` and its block, and keep the lock.
+    """
+    try:
+        while True:
+            _lock.release()
+    except RuntimeError:  # This thread no longer holds it.
+        return
 
 
 def _release_all_in_child() -> None:

@@ -94,7 +94,7 @@ def test_a_fork_is_free_of_its_parents_fits(three, elsewhere):
 
 
 @needs_shared_blas
-def test_ctrl_c_in_any_call_on_the_way_in_or_out(three):
+def test_ctrl_c_in_any_call_on_the_way_in_or_out(three, elsewhere):
     def interrupt(frame, event, argument):
         is_ours = frame.f_code.co_filename == blas.__file__
         if is_ours and event in ("call", "c_return") and next(calls) == moment:
@@ -108,6 +108,8 @@ def test_ctrl_c_in_any_call_on_the_way_in_or_out(three):
                 pass
         except KeyboardInterrupt:
             assert counts() == {3} and not blas.holders, moment
+            assert elsewhere(blas._lock.acquire, False), moment
+            elsewhere(blas._lock.release)
         else:
             break
         finally:
