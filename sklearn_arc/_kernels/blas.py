@@ -112,7 +112,7 @@ def hold(holder: object) -> list[int]:
         for _, count in _found:
             limits.append(count)
     finally:
-        _unlock()
+        unlock(_lock)
     for setting in libraries.per_thread:
         limits.append(setting.read())
         undo.append((setting, setting.write(1)))
@@ -140,17 +140,17 @@ def release(holder: object) -> None:
                     setting.write(count)
             _found.clear()
     finally:
-        _unlock()
+        unlock(_lock)
 
 
-def _unlock() -> None:
-    """Release the lock as often as this thread took it, interrupted calls included.
+def unlock(lock: threading.RLock) -> None:
+    """Release a lock as often as this thread took it, interrupted calls included.
 
     On Python 3.14 Ctrl-C can come between ``with`` and its block, and keep the lock.
     """
     try:
         while True:
-            _lock.release()
+            lock.release()
     except RuntimeError:  # This thread no longer holds it.
         return
 

@@ -49,7 +49,7 @@ class _Helper(threading.Thread):
         # A daemon, so that one which misses its None cannot keep the process alive.
         super().__init__(name="sklearn_arc", daemon=True)
         self.jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-        self.busy = threading.Lock()
+        self.busy = threading.RLock()
 
     def run(self) -> None:
         blas.hold_in_helper()
@@ -103,6 +103,7 @@ class Threads:
     def _close(self) -> None:
         self.count = 1  # Rows that outlive the fit start no helpers.
         for helper in self._helpers:
+            blas.unlock(helper.busy)
             helper.jobs.put(None)
         blas.release(self)
         while self._helpers:

@@ -124,6 +124,20 @@ def test_the_global_random_state_is_left_alone(fit, data, random_state):
     assert joblib.hash(np.random.get_state()) == before  # noqa: NPY002
 
 
+def test_a_helper_ends_though_ctrl_c_left_its_lock_taken(four_cores):
+    def interrupted():
+        with threadpool_limits(2, "openmp"), Threads(2) as team:
+            team.map(abs, range(2))
+            (helper,) = team._helpers
+            helper.busy.acquire()
+            helper.jobs.put(list)
+
+    fit = threading.Thread(target=interrupted, daemon=True)
+    fit.start()
+    fit.join(30)
+    assert not fit.is_alive() and not helpers()
+
+
 @pytest.mark.skipif(os.name != "posix", reason="signals the main thread")
 def test_ctrl_c_ends_a_fit_within_the_pass(four_cores, watch):
     X, y = make_data(2, 20_000, 20)
