@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import expit, log_softmax, softmax
+from sklearn.preprocessing import StandardScaler
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -85,3 +86,9 @@ def memory_below(n_bytes):
         assert tracemalloc.get_traced_memory()[1] < n_bytes
     finally:
         tracemalloc.stop()
+
+
+def skip_unless_scikit_learn_reads_names(frame):
+    """Before 1.9 it finds none in a frame of Polars 2."""
+    if not hasattr(StandardScaler().fit(frame), "feature_names_in_"):
+        pytest.skip("this scikit-learn does not read the frame's column names")

@@ -7,7 +7,13 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from support import TIGHT, assert_same_model, strategies_and_losses, tight_fit
+from support import (
+    TIGHT,
+    assert_same_model,
+    skip_unless_scikit_learn_reads_names,
+    strategies_and_losses,
+    tight_fit,
+)
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -46,6 +52,7 @@ def test_warm_start_follows_a_change_of_penalty(fit, data, loss):
 def test_warm_start_checks_the_names_of_any_frame(data, frame, loss):
     X, y = data
     table, renamed = (frame(dict(zip(n, X.T, strict=True))) for n in ("abcd", "abdc"))
+    skip_unless_scikit_learn_reads_names(table)
     model = ARCSigmoidClassifier(loss=loss, warm_start=True, tol=1e-6, ftol=0)
     assert model.fit(table, y).fit(table, y).n_iter_ <= 1
     with pytest.raises(ValueError, match="needs the columns"):

@@ -6,7 +6,13 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
-from support import assert_same_model, make_data, memory_below, strategies_and_losses
+from support import (
+    assert_same_model,
+    make_data,
+    memory_below,
+    skip_unless_scikit_learn_reads_names,
+    strategies_and_losses,
+)
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -153,6 +159,7 @@ def test_floats_are_not_copied_and_keep_their_type(dtype, store, loss):
 def test_column_names_are_kept_and_checked(data, library):
     X, y = data
     frame = library.DataFrame(dict(zip("abcd", X.T, strict=True)))
+    skip_unless_scikit_learn_reads_names(frame)
     model = ARCSigmoidClassifier().fit(frame, y)
     assert model.feature_names_in_.tolist() == list("abcd")
     with pytest.raises(ValueError, match="feature names should match"):
