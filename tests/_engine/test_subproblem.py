@@ -98,7 +98,6 @@ def test_a_tight_rule_gives_the_minimum_of_a_convex_model(solver, model, sigma):
     )
 
 
-# Barzilai-Borwein may end at any stationary point that is as good as the eigen-step.
 @pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"barzilai-borwein"}))
 @quick
 @given(indefinite, sigmas)
@@ -107,6 +106,18 @@ def test_the_eigenvector_leads_to_the_minimum_of_a_hard_model(solver, model, sig
     step = SOLVERS[solver](g, Dense(B), theta=1e-6, hessian_tol=1e-3).minimise(sigma)
     assert value(g, B, sigma, step.vector) == pytest.approx(
         least_value(g, B, sigma), rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("kind", ["indefinite", "hard", "nearly hard"])
+@pytest.mark.parametrize("sigma", [0.01, 0.3, 1.0, 50.0])
+@pytest.mark.parametrize("size", [2, 4, 8, 12])
+def test_the_eigenvector_leads_descent_near_that_minimum(kind, sigma, size):
+    # Fixed models: descent alone may end at another stationary point, rarely a far one.
+    g, B = make_model(kind, size, seed=size)
+    cubic = SOLVERS["barzilai-borwein"](g, Dense(B), theta=1e-6, hessian_tol=1e-3)
+    assert value(g, B, sigma, cubic.minimise(sigma).vector) == pytest.approx(
+        least_value(g, B, sigma), rel=0.1
     )
 
 

@@ -19,7 +19,15 @@ from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
 from sklearn_arc._estimator.persistence import FORMAT_VERSION
 
 FOLDER = Path(__file__).parents[1] / "saved_models"
-SAVED = sorted(f"{path.parent.name}/{path.stem}" for path in FOLDER.glob("*/*.json"))
+FIRST_FORMATS = {
+    **dict.fromkeys(["two-classes", "many-classes", "named-columns", "cv"], 1),
+    **dict.fromkeys(["log-loss-l1", "cv-positive", "weightless-class"], 2),
+}
+SAVED = [
+    f"format-{version}/{name}"
+    for name, first in FIRST_FORMATS.items()
+    for version in range(first, FORMAT_VERSION + 1)
+]
 LOADERS = {
     "pickle": lambda path: pickle.loads(path.read_bytes()),
     "joblib": joblib.load,
@@ -32,11 +40,6 @@ def expectations(name):
 
 def fitted_attributes(model):
     return {name for name in vars(model) if name.endswith("_")}
-
-
-def test_every_format_has_saved_models():
-    formats = {f"format-{version + 1}" for version in range(FORMAT_VERSION)}
-    assert {Path(name).parent.name for name in SAVED} == formats
 
 
 @pytest.mark.parametrize("saver", LOADERS)

@@ -14,12 +14,14 @@ def test_hessians_as_wrong_as_each_strategy_allows(strategy, convert):
         asked.append(accuracy)
         return convert(rosen_hess(x) + accuracy * np.diag(rng.choice([-1, 1], 3)))
 
-    r = solve(inexact_hess=inexact_hess, hessian_strategy=strategy)
+    # The other rules follow the gradient, which one step can take from 0.1 to 1e-5.
+    gtol = 1e-5 if strategy == "eps" else 1e-8
+    r = solve(inexact_hess=inexact_hess, hessian_strategy=strategy, gtol=gtol)
     assert r.success
     assert r.nhev == len(asked)
     assert set(asked) == set(r.history["hessian_accuracy"])
     assert asked[0] == (1e-5 if strategy == "eps" else 1)
-    assert asked[-1] < 0.1
+    assert asked[-1] < 0.01
 
 
 def test_the_default_strategy_is_dynamic_and_its_step_4_leaves_sigma_alone():
