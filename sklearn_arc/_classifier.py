@@ -17,9 +17,10 @@ from ._estimator.parameters import (
     read_settings,
     with_l1_ratio,
 )
+from ._inference.method import CoefTableMixin
 
 
-class ARCSigmoidClassifier(FittingClassifier):
+class ARCSigmoidClassifier(FittingClassifier, CoefTableMixin):
     """A linear classifier with the sigmoid least-squares loss, fitted by ARC.
 
     With K classes, row weights s with sum S, and r = ``l1_ratio``, it minimises ::
@@ -51,6 +52,15 @@ default="dynamic"
     l1_ratio : float, default=0.0
         The share of the penalty that is L1, from 0 to 1. Above 0, some coefficients
         are exactly zero. See :doc:`/coefficients`.
+    standardize : bool, default=False
+        Whether to penalise each coefficient times its column's standard deviation.
+        The predictions then equal those of ``StandardScaler`` followed by the model,
+        but X is not copied, sparse X stays sparse, and ``coef_`` stays in the units
+        of X. Set it to True when the columns have different units.
+    penalty_weights : array-like of shape (n_features,) or dict, default=None
+        A factor of at least 0 for each column, which multiplies that column's
+        penalty. 0 leaves a column unpenalised. A dict gives the factors by column
+        name, and the columns that it leaves out get 1.
     positive : bool, default=False
         Whether to keep the coefficients, though not the intercept, at or above zero.
         For two classes only.
@@ -134,6 +144,13 @@ default="auto"
         ``loss``, ``gradient_norm``, ``step_norm``, ``sigma``, ``rho``,
         ``sample_size``, ``hessian_accuracy``, ``outcome``, ``ege``, ``time``, and
         with ``X_val`` also ``validation_loss``. See :ref:`diagnostics`.
+    start_history_ : dict of ndarray
+        Like ``history_``, for the iterations that computed the starting point. Their
+        ``loss`` is that of a rough first fit, which may use the log loss or a sample
+        of the rows.
+    optimality_gap_ : float
+        How far the objective may still be above its minimum, as a share of its value.
+        It is NaN where nothing is known.
     sample_sizes_ : ndarray of shape (n_iter,)
         The ``sample_size`` column of ``history_``.
     step_norms_ : ndarray of shape (n_iter,)
@@ -161,6 +178,8 @@ default="auto"
         C: float = 1.0,
         alpha: float | None = None,
         l1_ratio: float = 0.0,
+        standardize: bool = False,
+        penalty_weights: Any = None,
         positive: bool = False,
         fit_intercept: bool = True,
         class_weight: dict[Any, float] | str | None = None,
@@ -184,6 +203,8 @@ default="auto"
         self.C = C
         self.alpha = alpha
         self.l1_ratio = l1_ratio
+        self.standardize = standardize
+        self.penalty_weights = penalty_weights
         self.positive = positive
         self.fit_intercept = fit_intercept
         self.class_weight = class_weight

@@ -13,12 +13,13 @@ from ._estimator.advice import warn_of
 from ._estimator.base import WholeOrUnchanged
 from ._estimator.docstrings import borrows_from
 from ._estimator.fitting import FittingClassifier
-from ._estimator.grid import inverses, read_grid
 from ._estimator.parameters import Penalty, read_settings, with_l1_ratio
-from ._estimator.progress import print_search
-from ._estimator.routing import route, search_router
-from ._estimator.scoring import metric_name
-from ._estimator.search import labelled, search_for_c
+from ._inference.method import CoefTableMixin
+from ._tuning.grid import inverses, read_grid
+from ._tuning.report import print_search
+from ._tuning.routing import route, search_router
+from ._tuning.scoring import metric_name
+from ._tuning.search import labelled, search_for_c
 
 _PLAIN_ONLY = ("C", "alpha", "l1_ratio", "warm_start")
 _SHARED = [
@@ -27,7 +28,7 @@ _SHARED = [
 
 
 @borrows_from(ARCSigmoidClassifier, without=("hessian_strategy", *_PLAIN_ONLY))
-class ARCSigmoidClassifierCV(FittingClassifier):
+class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
     """:class:`ARCSigmoidClassifier` with ``C`` chosen by cross-validation.
 
     Each fold is fitted from the smallest ``C`` to the largest, and each fit starts
@@ -111,6 +112,8 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         cv: Any = None,
         scoring: Any = None,
         n_jobs: int | None = None,
+        standardize: bool = False,
+        penalty_weights: Any = None,
         positive: bool = False,
         fit_intercept: bool = True,
         class_weight: dict[Any, float] | str | None = None,
@@ -136,6 +139,8 @@ class ARCSigmoidClassifierCV(FittingClassifier):
         self.cv = cv
         self.scoring = scoring
         self.n_jobs = n_jobs
+        self.standardize = standardize
+        self.penalty_weights = penalty_weights
         self.positive = positive
         self.fit_intercept = fit_intercept
         self.class_weight = class_weight

@@ -8,8 +8,8 @@ from support import STRATEGIES, make_data
 
 from sklearn_arc import ARCSigmoidClassifier
 from sklearn_arc._engine.subproblem import SOLVERS
-from sklearn_arc._objective.hessians import SampledHessian
-from sklearn_arc._objective.problem import LossProblem
+from sklearn_arc._solver.hessians import SampledHessian
+from sklearn_arc._solver.problem import LossProblem
 
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
@@ -86,4 +86,4 @@ def steps(monkeypatch):
 @pytest.fixture(autouse=True)
 def parallel_folds(monkeypatch):
     """Let n_jobs take effect on data as small as the tests'."""
-    monkeypatch.setattr("sklearn_arc._estimator.search._LEAST_PARALLEL_WORK", 0)
+    monkeypatch.setattr("sklearn_arc._tuning.search._LEAST_PARALLEL_WORK", 0)

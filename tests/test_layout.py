@@ -9,10 +9,12 @@ import sklearn_arc
 
 ROOT = Path(sklearn_arc.__file__).parent
 LAYERS = [
+    "_tuning",
+    "_inference",
     "_estimator",
+    "_solver",
     "_dask",
     "_inputs",
-    "_objective",
     "_rows",
     "_kernels",
     "_engine",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -65,6 +66,9 @@ class DaskRows(Rows[LocalRows]):
         if self.n_rows > self.rounds.most_fetched_rows:
             return None
         return self.subsample(self.n_rows, np.random.default_rng(0))  # Draws nothing.
+
+    def sum_over_parts(self, job: Callable[[LocalRows], Any]) -> Any:
+        return self.rounds.sum_over_all("summary", partial(tasks.on_rows, job))
 
     def subsample(self, size: int, rng: np.random.Generator) -> LocalRows:
         size = min(size, self.rounds.most_fetched_rows)

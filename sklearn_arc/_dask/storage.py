@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from copy import deepcopy
-from functools import partial
 from typing import Any
 
 from sklearn.utils.validation import validate_data
 
 from .._inputs.storage import Predictor, Storage
 from .._kernels.threads import Threads
-from .._rows.local import LocalRows
-from . import tasks
 from .collections import collect, header
 from .predictions import accuracy, predict_lazily
 from .source import DaskSource
@@ -28,9 +24,6 @@ class DaskStorage(Storage):
         self, model: Any, X: Any, y: Any, weights: Any, threads: Threads, suffix: str
     ) -> DaskSource:
         return DaskSource(X, y, weights, threads, suffix)
-
-    def sum_over_parts(self, rows: Any, job: Callable[[LocalRows], Any]) -> Any:
-        return rows.rounds.sum_over_all("summary", partial(tasks.on_rows, job))
 
     def header(self, X: Any, n_features: int) -> Any:
         return header(X, n_features)

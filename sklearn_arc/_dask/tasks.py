@@ -45,7 +45,7 @@ def run(recipe: Recipe, job: Callable[[Chunk], Any], *blocks: Any) -> Any:
 
 
 def on_rows(job: Callable[[LocalRows], Any], chunk: Chunk) -> Any:
-    return job(chunk.plain)
+    return job(chunk.centred())
 
 
 @dataclass

@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._comparison import final_step
 from .._estimator.base import BaseARCClassifier
+from .axis_labels import axis_label
 from .common import add_legend, get_axes, line_style, plain_text, tick_plainly_if_narrow
-from .labels import axis_label
 
 # Columns that range over orders of magnitude.
 _LOGARITHMIC = (

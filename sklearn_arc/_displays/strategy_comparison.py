@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._engine.options import check_choice
+from .axis_labels import axis_label
 from .common import add_legend, get_axes, plain_text
-from .labels import axis_label
 
 _COSTS = ("ege", "fit_time", "n_iter")
 # Hollow and of growing size, so that strategies that tie lie one inside another.

@@ -1,1 +1,1 @@
-"""What the estimators share: parameters, one fit, the C path, predicting, saving."""
+"""scikit-learn's conventions: parameters, callbacks, predicting and saving."""

@@ -8,9 +8,9 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from .inference.refusals import listed
-from .inference.separation import Separation
-from .training import Solution
+from .._inputs.messages import listed
+from .._solver.separation.exact import Separation
+from .._solver.solve import Solution
 
 # For each parameter that can set the penalty: how to get one, and a stronger one.
 _MORE_PENALTY = {

@@ -13,14 +13,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.history import as_columns
+from .._solver.solve import Solution
 from . import probabilities
 from .data import TrainingData
+from .dispatch import storage_of, usable_with
 from .export import as_logistic_regression
-from .inference.table import coefficient_table
 from .parameters import Penalty
 from .persistence import VersionedEstimator
-from .storage import storage_of, usable_with
-from .training import Solution
 
 try:  # From scikit-learn 1.10, it asks routers for sample_weight by default.
     from sklearn.utils.metadata_routing import AutoRequestMixin
@@ -168,78 +167,6 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
         self._check_is_fitted()
         return as_logistic_regression(self, self._penalty())
 
-    def coef_table(
-        self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
-        *,
-        level: float = 0.95,
-        robust: bool | str = "auto",
-    ) -> dict[str, np.ndarray]:
-        """Return the coefficients with standard errors, p-values and intervals.
-
-        Fit with no penalty for it. It warns where a penalty, or a fit that stopped
-        early, moves a coefficient by over a tenth of its standard error. See
-        :doc:`/coefficients`.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The rows that the model was fitted to, in memory.
-        y : array-like of shape (n_samples,)
-            Their labels.
-        sample_weight : array-like of shape (n_samples,), default=None
-            The weights of the fit. Whole numbers count as repeated rows. If any is a
-            fraction, all are taken as sampling weights, and each row counts once.
-        level : float, default=0.95
-            The intervals' confidence level.
-        robust : bool or "auto", default="auto"
-            True takes the sandwich estimate (HC0), and False the inverse Hessian.
-            That holds only for the log loss with no class weights or sampling weights:
-            ``"auto"`` takes it there, and elsewhere False is refused.
-
-        Returns
-        -------
-        dict of ndarray
-            Columns for ``pandas.DataFrame``: ``feature``, ``coef``, ``std_error``,
-            ``z``, ``p_value``, ``lower`` and ``upper``. Any intercept comes first.
-            With more than two classes there is also ``class``, and a run of rows for
-            each class that has weight, with coefficients centred over those classes.
-
-        Raises
-        ------
-        ValueError
-            For an L1 penalty, ``positive=True``, separation, collinear columns, over
-            2,000 unknowns, or rows that are not those of the fit.
-
-        Examples
-        --------
-        >>> from sklearn.datasets import load_breast_cancer
-        >>> from sklearn_arc import ARCSigmoidClassifier
-        >>> X, y = load_breast_cancer(return_X_y=True)
-        >>> model = ARCSigmoidClassifier(loss="log_loss", alpha=0).fit(X[:, :2], y)
-        >>> table = model.coef_table(X[:, :2], y)
-        >>> table["feature"].tolist(), table["std_error"].round(2).tolist()
-        (['intercept', 'x0', 'x1'], [1.77, 0.1, 0.04])
-        """
-        self._check_is_fitted()
-        if self._penalty().l1_ratio or self.positive:
-            raise ValueError(
-                "coef_table has no valid standard errors under an L1 penalty or "
-                "positive=True, which choose columns by the same rows. Refit the "
-                "chosen columns with neither, at best on other rows."
-            )
-        storage = storage_of(X)
-        if storage.is_lazy:
-            raise TypeError(
-                "coef_table does not take Dask collections. Pass X.compute(), or refit "
-                "on a sample that fits in memory and pass that."
-            )
-        X = self._check_like_training_data(X)
-        y, weights = usable_with(storage, y, sample_weight)
-        return coefficient_table(self, X, y, weights, level, robust)
-
     def _penalty(self) -> Penalty:
         raise NotImplementedError
 
@@ -286,6 +213,8 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
         self.stop_reason_ = solution.stop_reason
         self.converged_ = solution.stop_reason not in ("max_iter", "callback")
         self.history_ = as_columns(solution.history)
+        self.start_history_ = as_columns(solution.start_history)
+        self.optimality_gap_ = float(solution.optimality_gap)
         self.sample_sizes_ = self.history_["sample_size"]
         self.step_norms_ = self.history_["step_norm"]
 

@@ -11,7 +11,7 @@ from .._inputs.weights import class_factors
 from .._kernels.losses import LOSSES, Loss
 from .._kernels.threads import Threads
 from .._rows.interface import Rows
-from .storage import storage_of, usable_with
+from .dispatch import storage_of, usable_with
 
 
 class TrainingData(NamedTuple):

@@ -11,17 +11,16 @@ import numpy as np
 
 from .._engine.history import Iteration
 from .._kernels.threads import Threads
-from .._objective.settings import Settings
 from .._rows.interface import Rows
+from .._solver.settings import Settings
+from .._solver.solve import Observer
 from .advice import doubt_about
 from .base import BaseARCClassifier, WholeOrUnchanged
 from .callbacks import CallbackSupport, FitTask, with_callbacks
 from .data import TrainingData, training_data, validation_rows
+from .parameters import with_penalty_weights
 from .progress import IterationPrinter, print_ending, print_plan
-from .separability import partial_separation
-from .storage import storage_of
-from .training import Observer
-from .widening import WideningTrainer
+from .trainer import Trainer
 
 
 class FittingClassifier(CallbackSupport, BaseARCClassifier):
@@ -45,9 +44,11 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
             data = training_data(self, X, y, weights, threads)
             earlier_names = self.__dict__.get("feature_names_in_")
             self._record_columns(X, data)
+            names = self.__dict__.get("feature_names_in_")
+            settings = with_penalty_weights(settings, self, self.n_features_in_, names)
             start = self._start(data, earlier_names)
             held_out = self._held_out(*validation, data, threads)
-            trainer = WideningTrainer(data, settings)
+            trainer = Trainer(data, settings)
             if self.verbose > 1 and (plan := trainer.plan_at(C)) is not None:
                 print_plan(plan)
 
@@ -58,9 +59,7 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
                 model_at = partial(self._model_at, data)
                 task = FitTask(self, training, validation, metadata, model_at)
             solution = trainer.fit(C, start, _together([recorder, printer, task]))
-            separation = None
-            if np.inf == C and not solution.is_separated:
-                separation = partial_separation(data, storage_of(X), solution, settings)
+            separation = trainer.separation(solution) if np.inf == C else None
 
             self._publish(solution, data)
             if recorder is not None:

@@ -17,7 +17,8 @@ from .._engine.options import Constants, check_choice
 from .._engine.strategies import STRATEGIES
 from .._engine.subproblem import SOLVERS
 from .._kernels.losses import LOSSES
-from .._objective.settings import Settings
+from .._solver.settings import Settings
+from .penalty_weights import read_penalty_weights
 
 _PAPER_CONSTANTS = Constants()
 _TUNED_CONSTANTS = Constants(
@@ -58,7 +59,7 @@ _NAMES = (
     "hessian_strategy", "loss", "fit_intercept", "tol", "ftol", "hessian_tol",
     "max_iter", "sample_fraction", "sample_bounds", "sampling", "subproblem_solver",
     "precondition", "line_search", "solver_options", "random_state", "verbose",
-    "positive",
+    "positive", "standardize",
 )  # fmt: skip
 _values_of = attrgetter(*_NAMES)
 _IMMUTABLE = frozenset({str, bool, int, float, type(None)})
@@ -103,6 +104,7 @@ def _settings(*values: Any) -> Settings:
         allows_float32=choices["precision"] == "mixed",
         seed=_read_seed(model.random_state),
         positive=check_flag("positive", model.positive),
+        standardize=check_flag("standardize", model.standardize),
     )
 
 
@@ -170,6 +172,14 @@ def with_l1_ratio(settings: Settings, ratio: Any, name: str = "l1_ratio") -> Set
             f"{cause} needs coordinate descent. Set subproblem_solver='auto'."
         )
     return settings
+
+
+def with_penalty_weights(
+    settings: Settings, model: Any, n_features: int, names: Any
+) -> Settings:
+    """Return the settings with the model's ``penalty_weights`` for these columns."""
+    weights = read_penalty_weights(model.penalty_weights, n_features, names)
+    return settings if weights is None else replace(settings, penalty_weights=weights)
 
 
 def _check_numbers(model: Any) -> None:

@@ -7,14 +7,17 @@ A pickle names its class's module, so the estimators' modules must keep their na
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from inspect import signature
 from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from .._engine.history import as_columns
+
 #: Raise this when the saved state changes, and migrate older states on loading.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION_KEY = "_sklearn_arc_format"
 
 
@@ -32,6 +35,8 @@ class VersionedEstimator(BaseEstimator):
                 f"This model was saved in format {version}, and this release reads "
                 f"formats up to {FORMAT_VERSION}. Upgrade sklearn_arc."
             )
+        if version < 3 and "coef_" in state:  # Such fits recorded neither.
+            state |= {"optimality_gap_": math.nan, "start_history_": as_columns([])}
         super().__setstate__(state)
 
 

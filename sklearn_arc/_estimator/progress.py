@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from textwrap import fill
-from typing import Any
 
 import numpy as np
 
 from .._engine.history import Iteration
-from .._objective.plan import Plan
-from .grid import Grid
-from .training import Solution
+from .._solver.plan import Plan
+from .._solver.solve import Solution
 
 # A field of the history, its heading, its width and its format.
 _COLUMNS = (
@@ -71,28 +69,11 @@ def print_plan(plan: Plan) -> None:
 
 def print_ending(solution: Solution) -> None:
     count, reason = len(solution.history), solution.stop_reason
-    _print_text(
+    print_text(
         f"Stopped after {count} iteration{'s' * (count != 1)} and {solution.ege:.1f} "
         f"EGE ({reason}): {_REASONS[reason]}."
     )
 
 
-def print_search(results: dict[str, Any], grid: Grid, best: int, metric: str) -> None:
-    _print_text(f"Held-out score, where higher is better: {metric}.")
-    params, values = grid.params, grid.values
-    print(*(f"{name:>10}" for name in params[0]), f"{'mean score':>12} {'std':>10}")
-    means, spreads = results["mean_test_score"], results["std_test_score"]
-    for place, own in enumerate(params):
-        mark = "  chosen" * (place == best)
-        scores = f"{means[place]:>12.6f} {spreads[place]:>10.6f}{mark}"
-        print(*(f"{value:>10.4g}" for value in own.values()), scores, flush=True)
-    chosen, least, greatest = values[best], values.min(), values.max()
-    if least < greatest and chosen in (least, greatest):
-        beyond = "smaller" if chosen == least else "larger"
-        # Nothing lies beyond no penalty.
-        hint = f" A {beyond} one may score better." * bool(grid.alphas[best])
-        _print_text(f"The chosen {grid.name} is at the edge of the grid.{hint}")
-
-
-def _print_text(text: str) -> None:
+def print_text(text: str) -> None:
     print(fill(text, _WIDTH), flush=True)

@@ -11,7 +11,6 @@ from sklearn.utils import assert_all_finite
 from sklearn.utils.validation import validate_data
 
 from .._kernels.threads import Threads
-from .._rows.local import LocalRows
 from .._rows.matrix import Matrix
 from .containers import strict_numpy, unwrapped
 from .matrices import as_contiguous, check_matrix
@@ -36,10 +35,6 @@ class Storage:
         """Check the input. ``suffix`` ends the arguments' names in error messages."""
         matrix = Matrix(as_contiguous(check_matrix(X, model)), threads)
         return LocalSource(matrix, y, weights, suffix)
-
-    def sum_over_parts(self, rows: Any, job: Callable[[LocalRows], Any]) -> Any:
-        """Add up a job's results on the parts in which a source's rows are held."""
-        return job(rows)
 
     def header(self, X: Any, n_features: int) -> Any:
         """Return something in memory that has the columns of X."""

@@ -8,6 +8,7 @@ rows. Results are sums over rows, with weights that add up to 1.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -103,6 +104,10 @@ class Rows(ABC, Generic[InMemory]):
     @abstractmethod
     def in_memory(self) -> InMemory | None:
         """Return all the rows in memory, unless they are too many to bring there."""
+
+    @abstractmethod
+    def sum_over_parts(self, job: Callable[[InMemory], Any]) -> Any:
+        """Add up a job's results on the parts in which the rows are held."""
 
     @abstractmethod
     def subsample(self, size: int, rng: np.random.Generator) -> InMemory:

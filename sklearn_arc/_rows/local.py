@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,6 +69,9 @@ class LocalRows(Rows["LocalRows"]):
 
     def in_memory(self) -> LocalRows:
         return self
+
+    def sum_over_parts(self, job: Callable[[LocalRows], Any]) -> Any:
+        return job(self)
 
     def with_norms(
         self, directions: np.ndarray | None, weights: np.ndarray

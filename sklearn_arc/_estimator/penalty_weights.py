@@ -1,0 +1,61 @@
+"""Checks the parameter ``penalty_weights`` against the columns of X."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._inputs.messages import listed
+
+
+def read_penalty_weights(given: Any, n_features: int, names: Any) -> np.ndarray | None:
+    """Return a factor for each column. ``names`` is ``feature_names_in_``, or None."""
+    if given is None:
+        return None
+    if hasattr(given, "iloc") and all(isinstance(key, str) for key in given.index):
+        given = dict(given)  # A pandas Series that is indexed by name.
+    if isinstance(given, Mapping):
+        given = _in_column_order(given, names)
+    try:
+        weights = np.asarray(given)
+    except ValueError:  # A ragged list.
+        weights = np.asarray(None)
+    if weights.dtype.kind not in "biuf" or weights.ndim != 1:
+        raise ValueError(
+            "penalty_weights must be None, a list with a number for each column, or a "
+            f"dict from column name to number; got {given!r}."
+        )
+    if len(weights) != n_features:
+        raise ValueError(
+            f"penalty_weights has length {len(weights)}, but X has {n_features} "
+            "columns. Give one weight for each column."
+        )
+    for fault, is_bad in [
+        ("not finite", ~np.isfinite(weights)),
+        ("negative", weights < 0),
+    ]:
+        if len(bad := is_bad.nonzero()[0]):
+            raise ValueError(
+                f"penalty_weights is {fault} for column{'s' * (len(bad) > 1)} "
+                f"{listed(bad if names is None else names[bad])}. Each weight must be "
+                "a finite number of at least 0."
+            )
+    return weights.astype(float)
+
+
+def _in_column_order(given: Mapping[Any, Any], names: Any) -> list[Any]:
+    if names is None:
+        raise ValueError(
+            "penalty_weights is a dict by column name, but X has no column names. Pass "
+            "a data frame, or give a list with a weight for each column. In a "
+            "Pipeline, set_output(transform='pandas') keeps the names."
+        )
+    known = set(names)
+    if unknown := [name for name in given if name not in known]:
+        raise ValueError(
+            f"penalty_weights names unknown columns: {listed(unknown)}. The columns of "
+            f"X are {listed(names)}."
+        )
+    return [given.get(name, 1.0) for name in names]

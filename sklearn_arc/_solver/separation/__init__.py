@@ -1,0 +1,1 @@
+"""Detects separation: classes that a direction tells apart without error."""

@@ -1,0 +1,209 @@
+"""Decides whether the classes separate, completely or in part.
+
+Along a direction of the coefficients, each row has a *gap* to each other class: its own
+margin less that class's. The classes separate if some direction makes no gap negative
+and some positive. Either loss then falls for ever along it.
+
+By Stiemke's lemma there is no such direction exactly if positive *pulls*, one for each
+gap, make the gaps' gradients add up to zero. At the log loss's minimum the wrong
+classes' probabilities are such pulls, so near it one Newton step finds some. Where the
+classes separate, Newton's steps tend to a direction that shows it. A linear program
+decides what the steps do not.
+"""
+
+from __future__ import annotations
+
+from time import monotonic
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+from scipy.special import softmax
+
+from ..._rows.design import Design
+from ..._rows.rank import definite_inverse, dependent_columns
+
+# Each costs a Hessian. More seldom decide what this many have not.
+_MOST_STEPS = 25
+# The least first pull, over the mean. It keeps a row that the fit has long been sure of
+# in sight of the arithmetic.
+_LEAST_PULL = 1e-5
+# A step that takes under this share of every pull leaves them positive beyond doubt.
+_SAFE_SHARE = 0.5
+# Gaps within this share of the largest are zero, as are coefficients within the next.
+_NIL_GAP, _NIL_COEFFICIENT = 1e-8, 1e-4
+# The linear program's own tolerance on a gap, and the least that it takes as positive.
+_FEASIBILITY, _LEAST_GAP = 1e-9, 1e-6
+# With a thousand dense unknowns it could run for hours, and only to refuse.
+_MOST_SECONDS = 30.0
+
+
+class Separation(NamedTuple):
+    #: The columns of X that take part in the direction found, the greatest part first.
+    columns: np.ndarray
+    #: The classes that it separates from all the others, in all their rows.
+    classes: np.ndarray
+
+
+def find_separation(
+    X: Any,
+    labels: np.ndarray,
+    weights: np.ndarray,
+    coef: np.ndarray,
+    intercept: np.ndarray | None,
+    most_steps: int | None = None,
+) -> Separation | None:
+    """Return how the classes separate in the rows that have weight, or None.
+
+    X is finite, and an array or CSR. ``labels`` are places among the classes. ``coef``
+    and ``intercept`` (None for none) are laid out as an estimator's. They change only
+    the cost: a Hessian of all the unknowns for each step, and one step near a minimum.
+    A ``ValueError`` says that the linear program could not decide either. With
+    ``most_steps`` there is no such program, and None may also mean undecided.
+    """
+    rows = weights.nonzero()[0]
+    design = Design(X, rows, fit_intercept=intercept is not None)
+    start = coef.T if intercept is None else np.vstack([intercept, coef.T])
+    start = design.from_user_units(start.astype(float))
+    if len(coef) > 1:
+        start = start[:, 1:] - start[:, :1]
+    gaps = _Gaps(design, labels[rows], start.shape[1] + 1)
+    if len(gaps.free) == 0:
+        return None
+    at_start = gaps.along(start)
+    if (at_start[gaps.is_other] > 0).all():
+        return gaps.describe(start)
+    pulls = _fitted_pulls(gaps, at_start, weights[rows] / weights.max())
+    n_steps = _MOST_STEPS if most_steps is None else min(most_steps, _MOST_STEPS)
+    is_decided, direction = _by_newton(gaps, pulls, n_steps)
+    if not is_decided and most_steps is None:
+        direction = _by_linear_program(gaps)
+    return None if direction is None else gaps.describe(direction)
+
+
+class _Gaps:
+    """The gaps of rows of unit length, as a linear map with a column for each class.
+
+    A direction has a column for each class but the first, whose margin is zero.
+    """
+
+    def __init__(self, design: Design, labels: np.ndarray, n_classes: int) -> None:
+        self.design, self.labels = design, labels
+        self.is_own = labels[:, None] == np.arange(n_classes)
+        self.is_other = ~self.is_own
+        self.norms = design.row_norms[:, None]
+        is_free = np.ones(design.n_columns, bool)
+        is_free[list(dependent_columns(design))] = False
+        #: The unknowns that are needed to reach every direction, class after class.
+        self.free = np.tile(is_free, n_classes - 1).nonzero()[0]
+
+    def direction(self, unknowns: np.ndarray) -> np.ndarray:
+        flat = np.zeros((self.is_own.shape[1] - 1) * self.design.n_columns)
+        flat[self.free] = unknowns
+        return flat.reshape(-1, self.design.n_columns).T
+
+    def along(self, direction: np.ndarray) -> np.ndarray:
+        margins = np.pad(self.design.times(direction), [(0, 0), (1, 0)]) / self.norms
+        return margins[self.is_own][:, None] - margins
+
+    def gradient(self, pulls: np.ndarray) -> np.ndarray:
+        """Return that of Σ pull · gap. A row's own class has no pull."""
+        factors = self.is_own * pulls.sum(axis=1, keepdims=True) - pulls
+        sums = self.design.weighted_sums(factors[:, 1:] / self.norms)
+        return sums.T.ravel()[self.free]
+
+    def hessian(self, pulls: np.ndarray) -> np.ndarray:
+        """Return that of ½ Σ pull · gap²."""
+        pulls = pulls / self.norms**2
+        diagonal = self.is_own * pulls.sum(axis=1, keepdims=True) + pulls
+        parts = diagonal[:, 1:], -pulls[:, 1:], self.is_own[:, 1:]
+        return self.design.class_gram(*parts)[np.ix_(self.free, self.free)]
+
+    def matrix(self, places: np.ndarray) -> Any:
+        """Return the map's rows for some places in the flattened table of gaps."""
+        rows, others = np.unravel_index(places, self.is_own.shape)
+        factors = self.is_own[rows] / self.norms[rows]
+        factors[np.arange(len(rows)), others] = -1 / self.norms[rows, 0]
+        return self.design.class_rows(rows, factors[:, 1:])[:, self.free]
+
+    def describe(self, direction: np.ndarray) -> Separation:
+        parts = np.abs(direction[self.design.first :]).max(axis=1)
+        n_parts = np.count_nonzero(parts > _NIL_COEFFICIENT * parts.max())
+        gaps = self.along(direction)
+        is_tied = (gaps <= _NIL_GAP * gaps.max()) & self.is_other
+        overlaps = is_tied.any(axis=0)
+        overlaps[self.labels[is_tied.any(axis=1)]] = True
+        return Separation((-parts).argsort()[:n_parts], (~overlaps).nonzero()[0])
+
+
+def _fitted_pulls(gaps: _Gaps, at_start: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the pulls that are in balance if the start is the log loss's minimum."""
+    pulls = softmax(-at_start * gaps.norms, axis=1) * weights[:, None] * gaps.norms
+    pulls /= max(pulls[gaps.is_other].mean(), 1e-100)
+    return np.maximum(pulls, _LEAST_PULL) * gaps.is_other
+
+
+def _by_newton(
+    gaps: _Gaps, pulls: np.ndarray, n_steps: int
+) -> tuple[bool, np.ndarray | None]:
+    """Minimise Σ pull · exp(−gap). Return whether that decided, and any direction."""
+    for _ in range(n_steps):
+        inverse = definite_inverse(gaps.hessian(pulls))
+        if inverse is None:
+            break
+        step = gaps.direction(inverse @ gaps.gradient(pulls))
+        changes = gaps.along(step)
+        if changes.max() < _SAFE_SHARE:  # The pulls times (1 − changes) are in balance.
+            return True, None
+        if changes.min() >= -_NIL_GAP * changes.max():
+            return True, step
+        pulls = _lowered(pulls, changes) * gaps.is_other
+    return False, None
+
+
+def _lowered(pulls: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Return the pulls after as much of a step as lowers their sum."""
+    logarithms = np.log(np.maximum(pulls, 1e-100))
+    for length in 0.5 ** np.arange(30):
+        trial = np.exp(np.clip(logarithms - length * changes, -230, 230))
+        if trial.sum() < pulls.sum():
+            return trial
+    return pulls
+
+
+def _by_linear_program(gaps: _Gaps) -> np.ndarray | None:
+    """Maximise the sum of the gaps within a box, with none of them negative.
+
+    Few gaps bind, so each round adds only those that the last answer broke most.
+    """
+    gains = gaps.gradient(1.0 * gaps.is_other)
+    gains /= max(np.abs(gains).max(), 1e-300)
+    unknowns, held = np.sign(gains), np.empty(0, int)
+    deadline = monotonic() + _MOST_SECONDS
+    while True:
+        direction = gaps.direction(unknowns)
+        values = gaps.along(direction).ravel()
+        if values.max() < _LEAST_GAP:
+            return None
+        broken = np.setdiff1d((values < -_FEASIBILITY).nonzero()[0], held)
+        if len(broken) == 0:
+            return direction
+        worst = values[broken].argsort()[: max(4 * len(gains), len(held) // 2)]
+        held = np.append(held, broken[worst])
+        result = linprog(
+            -gains,
+            A_ub=sparse.csr_array(-gaps.matrix(held)),
+            b_ub=np.zeros(len(held)),
+            bounds=(-1, 1),
+            options={
+                "primal_feasibility_tolerance": _FEASIBILITY,
+                "time_limit": max(deadline - monotonic(), 0.0),
+            },
+        )
+        if not result.success:
+            raise ValueError(
+                "The classes are so near separation that it cannot be ruled out. Use "
+                "fewer columns, merge rare levels and classes, or add rows."
+            )
+        unknowns = result.x

@@ -1,0 +1,175 @@
+"""Looks, after a fit with no penalty, for a column or a class that separates.
+
+Whatever it finds is proved. One pass finds the usual kinds in rows of any size, and the
+search for the rest gets only the work that the fit makes affordable.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._rows.costs import MULTIPLY_ADD, factoring_cost
+from ..._rows.interface import Rows
+from ..._rows.local import LocalRows
+from ..settings import Settings
+from .exact import Separation, find_separation
+
+# So many rows of a class show most columns' overlap, which spares reading the rest.
+_SCREENED_ROWS = 256
+_COPIED_ENTRIES = 1 << 16
+# A gap between margins under this share of their terms' sizes may be rounding.
+_ROUNDING = 1e-10
+# Costs are in the plan's unit. The search may take this many times the fit's passes,
+# and beside that too little to notice.
+_SEARCH_SHARE, _FREE_COST = 2, 3e7
+# What NumPy takes in a step of the search: in all, for an entry, and for a gap.
+_STEP_COST, _ENTRY_COST, _GAP_COST = 1e6, 60, 300
+# Setting the search up costs as much as this many steps.
+_SETUP_STEPS = 3
+_NONE = np.empty(0, int)
+
+
+def partial_separation(
+    rows: Rows, coef: np.ndarray, ege: float, settings: Settings
+) -> Separation | None:
+    """Return the columns, and the classes that they set apart, if either is known."""
+    coef = np.ascontiguousarray(coef)
+    with np.errstate(all="ignore"):
+        ranges = rows.sum_over_parts(partial(_Ranges.of, coef))
+        found = _by_column(ranges, settings) or _by_margin(ranges, coef, settings)
+        # The search knows no bounds, so its direction might break them.
+        if not found and isinstance(rows, LocalRows) and not settings.positive:
+            found = _by_search(rows, coef, ege, settings)
+    return found
+
+
+@dataclass
+class _Ranges:
+    """Extremes over the rows that have weight."""
+
+    #: A row a class and a column a column. They may fall short where all overlap.
+    lows: np.ndarray
+    highs: np.ndarray
+    #: Each class's margin: the least on its own rows, and the greatest on the others.
+    own: np.ndarray
+    others: np.ndarray
+
+    @classmethod
+    def of(cls, coef: np.ndarray, rows: LocalRows) -> _Ranges:
+        return cls(*_column_ranges(rows), *_margin_ranges(rows, coef))
+
+    def __add__(self, other: _Ranges) -> _Ranges:
+        return _Ranges(
+            np.minimum(self.lows, other.lows),
+            np.maximum(self.highs, other.highs),
+            np.minimum(self.own, other.own),
+            np.maximum(self.others, other.others),
+        )
+
+
+def _column_ranges(rows: LocalRows) -> tuple[np.ndarray, np.ndarray]:
+    X, shape = rows.matrix.X, (rows.loss.n_classes, rows.n_features)
+    lows, highs = np.full(shape, np.inf), np.full(shape, -np.inf)
+    has_weight = rows.weights > 0
+    members = [(has_weight & (rows.labels == k)).nonzero()[0] for k in range(shape[0])]
+
+    def read(k: int, places: np.ndarray, columns: np.ndarray) -> None:
+        entries = rows.costs.stored if sparse.issparse(X) else len(columns)
+        length = max(_SCREENED_ROWS, int(_COPIED_ENTRIES / max(entries, 1)))
+        for start in range(0, len(places), length):
+            low, high = _extremes(X, places[start : start + length], columns)
+            lows[k, columns] = np.minimum(lows[k, columns], low)
+            highs[k, columns] = np.maximum(highs[k, columns], high)
+
+    columns = np.arange(shape[1])
+    for k, places in enumerate(members):
+        read(k, places[:_SCREENED_ROWS], columns)
+    if len(columns := _may_separate(lows, highs).nonzero()[0]):
+        for k, places in enumerate(members):
+            read(k, places[_SCREENED_ROWS:], columns)
+    return lows, highs
+
+
+def _extremes(X: Any, rows: np.ndarray, columns: np.ndarray) -> tuple[Any, Any]:
+    if not sparse.issparse(X):
+        block = X[np.ix_(rows, columns)]
+        return block.min(axis=0), block.max(axis=0)
+    block = X[rows].tocsc()[:, columns]
+    return block.min(axis=0).toarray().ravel(), block.max(axis=0).toarray().ravel()
+
+
+def _may_separate(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+    """Mark the columns in which the classes share no interval."""
+    return lows.max(axis=0) >= highs.min(axis=0)
+
+
+def _margin_ranges(rows: LocalRows, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    own, others = np.full(rows.width, np.inf), np.full(rows.width, -np.inf)
+    if rows.width == 1:  # One class of two is all of them, which the loss shows.
+        return others, own
+    for part, margins in rows.matrix.margins(coef):
+        has_weight = rows.weights[part] > 0
+        labels = rows.labels[part][has_weight]
+        margins = margins.T.compress(has_weight, axis=1)
+        places = labels, np.arange(len(labels))
+        np.minimum.at(own, labels, margins[places])
+        margins[places] = -np.inf
+        others = np.maximum(others, margins.max(axis=1, initial=-np.inf))
+    return own, others
+
+
+def _by_column(ranges: _Ranges, settings: Settings) -> Separation | None:
+    """Find a threshold with some classes at or below it, and the rest at or above."""
+    lows, highs = ranges.lows, ranges.highs
+    varies = lows.min(axis=0) < highs.max(axis=0)
+    columns = (varies & _may_separate(lows, highs)).nonzero()[0]
+    lows, highs = lows[:, columns], highs[:, columns]
+    if settings.positive:  # The second class must be the upper one.
+        order = np.indices(lows.shape)[0]
+    else:
+        order = np.lexsort((highs, lows), axis=0)
+    below = np.maximum.accumulate(np.take_along_axis(highs, order, 0))[:-1]
+    above = np.take_along_axis(lows, order, 0)[1:]
+    splits = below <= above if settings.fit_intercept else (below <= 0) & (above >= 0)
+    if not splits.any():
+        return None
+    place = splits.any(axis=0).argmax()
+    ranked, cuts = order[:, place], splits[:, place].nonzero()[0] + 1
+    # Classes that lie on the threshold could go to either side. They stay together.
+    is_level = lows[ranked[0], place] == highs[ranked[0], place]
+    lower, upper = np.split(ranked, [cuts[-1 if is_level else 0]])
+    return Separation(columns[[place]], np.sort(min(upper, lower, key=len)))
+
+
+def _by_margin(
+    ranges: _Ranges, coef: np.ndarray, settings: Settings
+) -> Separation | None:
+    """Find the classes whose own rows have the greatest values of their margin."""
+    sizes = np.maximum(-ranges.lows.min(axis=0), ranges.highs.max(axis=0))
+    least = _ROUNDING * (np.append(sizes, 1.0) @ np.abs(coef))
+    gaps = ranges.own - ranges.others
+    if not settings.fit_intercept:
+        gaps = np.minimum(ranges.own, -ranges.others)
+    classes = (gaps > least).nonzero()[0]
+    return Separation(_NONE, classes) if len(classes) else None
+
+
+def _by_search(
+    rows: LocalRows, coef: np.ndarray, ege: float, settings: Settings
+) -> Separation | None:
+    size, free = rows.n_features + 1, rows.loss.n_classes - 1
+    row_cost = MULTIPLY_ADD * (size * free) ** 2 + _GAP_COST * (free + 1)
+    row_cost += _ENTRY_COST * size * free
+    step_cost = _STEP_COST + rows.n_rows * row_cost + 3 * factoring_cost(size * free)
+    fit_cost = ege * rows.n_rows * rows.costs.product(rows.width)
+    steps = int((_SEARCH_SHARE * fit_cost + _FREE_COST) / step_cost) - _SETUP_STEPS
+    if steps < 1:
+        return None
+    intercept = coef[-1] if settings.fit_intercept else None
+    labelled = rows.matrix.X, rows.labels, rows.weights
+    return find_separation(*labelled, coef[:-1].T, intercept, steps)

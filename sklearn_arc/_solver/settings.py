@@ -1,0 +1,43 @@
+"""What the user asked of a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._engine.options import Constants
+from .._engine.strategies import Strategy
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything about a fit but its data, its ``C`` and its start."""
+
+    strategy: type[Strategy]
+    fit_intercept: bool
+    tol: float
+    ftol: float | str
+    hessian_tol: float | None
+    max_iter: int
+    sample_fraction: float
+    sample_bounds: tuple[float, float] | str | None
+    by_importance: bool
+    subproblem_solver: str
+    precondition: bool
+    line_search: bool
+    constants: Constants
+    start: str
+    adapts_curvature: bool
+    reduces_to_span: bool
+    allows_float32: bool
+    seed: int
+    positive: bool
+    standardize: bool
+    l1_ratio: float = 0.0
+    #: A checked factor on each column's penalty, or None for all ones.
+    penalty_weights: np.ndarray | None = None
+
+    @property
+    def has_kink(self) -> bool:
+        return self.positive or self.l1_ratio > 0
