@@ -9,12 +9,10 @@ from uuid import uuid4
 
 import dask.array as da
 import numpy as np
-from sklearn.metrics import accuracy_score
 
-from .._inputs.containers import strict_numpy
+from .._inputs.accuracy import accuracy_from, count_correct
 from .._inputs.labels import check_target
 from .._inputs.storage import Predictor
-from .._inputs.weights import check_weights
 from .blocks import read_matrix
 from .collections import blocks_of, matching_chunks
 
@@ -52,27 +50,16 @@ def accuracy(
 ) -> float:
     with ExitStack() as cleanup:
         graph, inputs = matching_chunks(X, y, weights, cleanup)
-        task = partial(_tally, predictor, n_features)
-        right, total = graph.sum("score", [(task, *keys) for keys in inputs])
-    if not total > 0:
-        raise ValueError("All sample weights are zero. Give some rows a weight.")
-    return float(right / total)
+        task = partial(_count_correct, predictor, n_features)
+        return accuracy_from(graph.map("score", [(task, *keys) for keys in inputs]))
 
 
-def _tally(
+def _count_correct(
     predictor: Predictor,
     n_features: int,
     blocks: list[Any],
     y: Any,
     weights: Any = None,
-) -> np.ndarray:
-    """Return the weight of the rows that are predicted rightly, and that of all."""
+) -> tuple[float, float]:
     predicted = predictor(read_matrix(blocks, n_features))
-    y = check_target(y, len(predicted))
-    weights = check_weights(weights, len(y), "sample_weight")
-    total = len(y) if weights is None else weights.sum()
-    if not total:
-        return np.zeros(2)
-    with strict_numpy():
-        right = accuracy_score(y, predicted, normalize=False, sample_weight=weights)
-    return np.array([right, total], dtype=float)
+    return count_correct(predicted, check_target(y, len(predicted)), weights)

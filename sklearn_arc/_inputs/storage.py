@@ -6,13 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import accuracy_score
-from sklearn.utils import assert_all_finite
 from sklearn.utils.validation import validate_data
 
 from .._kernels.threads import Threads
 from .._rows.matrix import Matrix
-from .containers import strict_numpy, unwrapped
+from .accuracy import accuracy_from, count_correct
 from .matrices import as_contiguous, check_matrix
 from .source import LocalSource, Source
 
@@ -58,8 +56,4 @@ class Storage:
     def accuracy(
         self, predictor: Predictor, X: Any, y: Any, weights: Any, n_features: int
     ) -> float:
-        y, weights = unwrapped(y, "y"), unwrapped(weights, "sample_weight")
-        with strict_numpy():
-            if weights is not None:  # Not every scikit-learn's metric looks at them.
-                assert_all_finite(np.asarray(weights), input_name="sample_weight")
-            return accuracy_score(y, predictor(X), sample_weight=weights)
+        return accuracy_from([count_correct(predictor(X), y, weights)])

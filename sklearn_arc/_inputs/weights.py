@@ -64,14 +64,18 @@ def class_factors(
         return np.ones(len(classes))
     with np.errstate(over="ignore", invalid="ignore"):
         factors = _read_class_weight(class_weight, classes, totals)
-        weighted = totals * factors
-        if not np.isfinite(weighted.sum()):
-            raise ValueError("The sum of the weights overflows. Scale them down.")
-    if not weighted.any():
-        raise ValueError("All sample weights are zero. Give some rows a weight.")
-    if weighted.sum() < 1e-300:
+        total = float((totals * factors).sum())
+    check_total_weight(total)
+    if total < 1e-300:
         raise ValueError("The weights are too small to divide by. Scale them up.")
     return factors
+
+
+def check_total_weight(total: float) -> None:
+    if not np.isfinite(total):
+        raise ValueError("The sum of the weights overflows. Scale them down.")
+    if not total:
+        raise ValueError("All sample weights are zero. Give some rows a weight.")
 
 
 def _read_class_weight(

@@ -11,6 +11,8 @@ from support import (
     tight_fit,
 )
 
+from sklearn_arc import ARCSigmoidClassifier
+
 dense_and_sparse = pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 
 
@@ -62,3 +64,38 @@ def test_weights_times_k_with_c_over_k(fit, data, k, loss):
     assert_same_model(
         fit(X, y, k * weights, loss=loss, C=1 / k), X, fit(X, y, weights, loss=loss)
     )
+
+
+@pytest.fixture(params=["memory", "dask"])
+def score(request):
+    """Score four rows, of which only the last is classified wrongly."""
+    X = np.array([[-2.0], [-1.0], [1.0], [2.0]])
+    model = ARCSigmoidClassifier().fit(X, [0, 0, 1, 1])
+    if request.param == "dask":
+        X = pytest.importorskip("dask.array").from_array(X, chunks=2)
+    return lambda weights: model.score(X, [0, 0, 1, 0], weights)
+
+
+@pytest.mark.parametrize(
+    "weights, expected",
+    [(None, 0.75), (3, 0.75), ([0, 0, 1, 4], 0.2), ([True, False, False, True], 0.5)],
+)
+def test_score_is_the_share_of_the_weight(score, weights, expected):
+    assert score(weights) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "weights, message",
+    [
+        ([1, 1, 1, -1], "sample_weight has negative values"),
+        ([1, 1, 1, np.nan], "sample_weight contains NaN"),
+        ([1, 1, 1, np.inf], "sample_weight contains infinity"),
+        ([0, 0, 0, 0], "weights are zero"),
+        ([1e308, 0, 1e308, 0], "overflows"),
+        ([1, 1, 1], "one number for each of the 4 rows"),
+        (np.ones((4, 2)), "one number for each of the 4 rows"),
+    ],
+)
+def test_score_refuses_the_weights_that_fit_refuses(score, weights, message):
+    with pytest.raises(ValueError, match=message):
+        score(weights)
