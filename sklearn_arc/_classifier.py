@@ -112,7 +112,7 @@ default="auto"
         omitted key takes its tuned value, or with ``precondition=False`` the paper's.
         See :ref:`method`.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the sampling.
+        Seeds the sampling. None draws a seed from NumPy's global generator.
     verbose : int, default=0
         1 prints a line an iteration, and a last one that says why the fit stopped.
         2 first prints the plan: what was chosen from the shape of the data.
@@ -260,6 +260,7 @@ default="auto"
         X_val: Any = None,
         y_val: Any = None,
         sample_weight_val: Any = None,
+        **params: Any,
     ) -> ARCSigmoidClassifier:
         """Fit the model.
 
@@ -278,16 +279,20 @@ default="auto"
             Their labels.
         sample_weight_val : array-like, default=None
             Their weights, which ``class_weight`` multiplies as in training.
+        **params : dict
+            With metadata routing on, whatever the callbacks request. This needs
+            scikit-learn 1.10.
 
         Returns
         -------
         self : ARCSigmoidClassifier
             The fitted estimator.
         """
+        self._check_callback_metadata(params)
         settings = with_l1_ratio(read_settings(self), self.l1_ratio)
         C = self._penalty().C
         validation = X_val, y_val, sample_weight_val
-        warn_of(self._fit_at(C, settings, (X, y, sample_weight), validation, {}))
+        warn_of(self._fit_at(C, settings, (X, y, sample_weight), validation, params))
         return self
 
     @property
@@ -308,7 +313,7 @@ default="auto"
         elif data.classes.tolist() != self.classes_.tolist():
             changed = "classes"
         else:
-            return np.vstack([self.coef_.T, self.intercept_])
+            return np.vstack([self._dense_coef().T, self.intercept_])
         raise ValueError(
             f"warm_start=True needs the {changed} of the earlier fit, and these "
             "differ. Set warm_start=False to start afresh."

@@ -1,13 +1,14 @@
-"""What the estimators share: publishing a fit, predicting, and being saved."""
+"""What both estimators share: the fitted attributes, prediction and export."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -32,9 +33,11 @@ except ImportError:
 if TYPE_CHECKING:
     from sklearn.linear_model import LogisticRegression
 
+Model = TypeVar("Model", bound="BaseARCClassifier")
+
 
 class WholeOrUnchanged:
-    """Puts the earlier model back if a fit fails, so that none is left half new."""
+    """Restores the fitted attributes if a fit fails, so that none is half updated."""
 
     def __init__(self, estimator: Any) -> None:
         self._state = vars(estimator)
@@ -51,11 +54,28 @@ class WholeOrUnchanged:
 
 
 class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
-    coef_: np.ndarray
+    coef_: Any  # An array, or a CSR matrix after sparsify.
     intercept_: np.ndarray
     classes_: np.ndarray
     n_features_in_: int
     positive: bool
+
+    @property
+    def penalty(self) -> str | None:
+        """The kind of penalty: ``"l1"``, ``"l2"``, ``"elasticnet"`` or None.
+
+        It is read-only, and follows from ``l1_ratio`` and ``C``. ``SelectFromModel``
+        reads it to recognise a lasso.
+        """
+        if hasattr(self, "l1_ratios") and not self.__sklearn_is_fitted__():
+            ratios = np.asarray(self.l1_ratios)  # A search that has yet to choose.
+        elif (chosen := self._penalty()).alpha:
+            ratios = np.asarray(chosen.l1_ratio)
+        else:
+            return None
+        if np.all(ratios == 1):
+            return "l1"
+        return "l2" if np.all(ratios == 0) else "elasticnet"
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Return the rows' margins.
@@ -74,7 +94,7 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
         return self._predict(X, probabilities.decisions)
 
     def predict(self, X: Any) -> np.ndarray:
-        """Return the likeliest class of each row.
+        """Return the most probable class of each row.
 
         Parameters
         ----------
@@ -130,12 +150,12 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
         y : array-like of shape (n_samples,)
             Their true labels.
         sample_weight : array-like of shape (n_samples,), default=None
-            Their weights.
+            Their weights, which must be finite, at least 0 and not all 0.
 
         Returns
         -------
         float
-            The share of the weight that is classified rightly.
+            The weighted share of the rows that are classified correctly.
         """
         self._check_is_fitted()
         storage, X = storage_of(X), self._check_like_training_data(X)
@@ -143,17 +163,51 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
         y, weights = usable_with(storage, y, sample_weight)
         return storage.accuracy(predictor, X, y, weights, self.n_features_in_)
 
+    def sparsify(self: Model) -> Model:
+        """Store ``coef_`` as a CSR matrix.
+
+        This saves memory when most coefficients are zero, as after an L1 penalty.
+        Predictions stay the same, and a refit makes ``coef_`` dense again.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        self._check_is_fitted()
+        wants_array = get_config().get("sparse_interface") == "sparray"
+        csr = sparse.csr_array if wants_array else sparse.csr_matrix
+        self.coef_ = csr(self.coef_)
+        return self
+
+    def densify(self: Model) -> Model:
+        """Store ``coef_`` as a NumPy array again, after ``sparsify``.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        self._check_is_fitted()
+        self.coef_ = self._dense_coef()
+        return self
+
     def to_logistic_regression(self) -> LogisticRegression:
         """Return a fitted ``LogisticRegression`` that predicts as this model does.
 
         It is for prediction, and for export to tools that take only scikit-learn's own
-        classes, such as skl2onnx, skops, eli5 and MLflow. Refitting it, or a clone of
-        it, gives another model: that of scikit-learn's loss and solver.
+        classes, such as skl2onnx, skops, eli5 and MLflow. It takes the same X as this
+        model, with no scaler in front even if ``standardize`` is True.
+
+        Do not refit it, or a clone of it, and expect this model. Only the penalty's
+        strength, ``l1_ratio`` and ``fit_intercept`` are carried over as parameters.
+        ``loss``, ``standardize``, ``penalty_weights``, ``positive`` and
+        ``class_weight`` are not.
 
         Returns
         -------
         LogisticRegression
-            With copies of the coefficients, the classes and the columns' names.
+            With a dense copy of the coefficients, the classes and the columns' names.
 
         Examples
         --------
@@ -169,6 +223,10 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
 
     def _penalty(self) -> Penalty:
         raise NotImplementedError
+
+    def _dense_coef(self) -> np.ndarray:
+        """Return ``coef_`` as an array, whether or not the model is sparsified."""
+        return self.coef_.toarray() if sparse.issparse(self.coef_) else self.coef_
 
     def _predict(self, X: Any, finish: Callable[[np.ndarray], np.ndarray]) -> Any:
         """Return ``finish`` of the margins, lazily if X is lazy."""
@@ -195,6 +253,7 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
         self.n_features_in_ = data.rows.n_features
 
     def _set_model(self, coef: np.ndarray, data: TrainingData) -> None:
+        """Set what prediction needs. The last row of ``coef`` is the intercept."""
         sizes = np.abs(coef[:-1])
         if sizes.max() > np.finfo(data.dtype).max:
             raise ValueError(
@@ -206,6 +265,7 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
         self.intercept_ = coef[-1].astype(data.dtype)
 
     def _publish(self, solution: Solution, data: TrainingData) -> None:
+        """Set all the fitted attributes from the solver's result."""
         self._set_model(solution.coef, data)
         self.n_iter_ = len(solution.history)
         self.loss_ = float(solution.loss)
@@ -224,7 +284,7 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        if self.positive is True or self.positive is np.True_:  # Not yet checked.
+        if self.positive is True or self.positive is np.True_:  # It may be any object.
             tags.classifier_tags.multi_class = False
-            tags.classifier_tags.poor_score = True  # The data may want other signs.
+            tags.classifier_tags.poor_score = True  # The best fit may be negative.
         return tags

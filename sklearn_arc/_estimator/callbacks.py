@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 from sklearn import get_config
+from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._engine.history import Iteration
 
@@ -31,6 +33,11 @@ __all__ = ["CallbackSupport", "FitTask", "with_callbacks"]
 
 # From scikit-learn 1.10 an estimator routes metadata to its callbacks.
 _CALLBACKS_ARE_ROUTED = hasattr(CallbackSupportMixin, "get_metadata_routing")
+_VALIDATION_ARGUMENTS = ("X_val", "y_val", "sample_weight_val")
+
+
+def _routes_to_callbacks() -> bool:
+    return _CALLBACKS_ARE_ROUTED and get_config()["enable_metadata_routing"]
 
 
 def _is_protocol_state(name: str) -> bool:
@@ -38,7 +45,7 @@ def _is_protocol_state(name: str) -> bool:
 
 
 def with_callbacks(method: Any) -> Any:
-    """Like scikit-learn's decorator, but a fit that nobody watches skips its cost."""
+    """Like scikit-learn's decorator, but a fit with no callbacks skips its cost."""
     watched = _tearing_down(method)
 
     @wraps(method)
@@ -51,8 +58,41 @@ def with_callbacks(method: Any) -> Any:
 class CallbackSupport(CallbackSupportMixin):
     @property
     def _is_watched(self) -> bool:
-        names = vars(self)
+        """Whether callbacks are set, on this estimator or on one that holds it."""
+        names = vars(self)  # The first test below is only a quick way to say no.
         return "callback" in " ".join(names) and any(map(_is_protocol_state, names))
+
+    def get_metadata_routing(self) -> Any:
+        """Return the metadata that the estimator and its callbacks request.
+
+        Returns
+        -------
+        MetadataRequest or MetadataRouter
+            A router from scikit-learn 1.10, which routes metadata to callbacks.
+        """
+        routing = super().get_metadata_routing()
+        if not _CALLBACKS_ARE_ROUTED:
+            return routing
+        # Validation data reaches a callback through fit's own arguments, so fit must
+        # request it too. That is safe, because it never changes the fitted model.
+        own = BaseEstimator.get_metadata_routing(self)
+        requests = own.fit.requests
+        unset = [n for n in _VALIDATION_ARGUMENTS if requests.get(n, False) is None]
+        for name in routing.consumes("fit", unset):
+            own.fit.add_request(param=name, alias=True)
+        return routing.add_self_request(own)
+
+    def _check_callback_metadata(self, params: Mapping[str, Any]) -> None:
+        """Refuse any extra argument of ``fit`` that no callback requests."""
+        if not params:
+            return
+        if not _routes_to_callbacks():
+            raise TypeError(
+                f"{type(self).__name__}.fit() got an unexpected keyword argument "
+                f"{next(iter(params))!r}. Metadata for callbacks needs scikit-learn "
+                "1.10 and sklearn.set_config(enable_metadata_routing=True)."
+            )
+        get_routing_for_object(self).validate_metadata(method="fit", params=params)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -61,11 +101,11 @@ class CallbackSupport(CallbackSupportMixin):
         return {k: v for k, v in state.items() if not _is_protocol_state(k)}
 
 
-def _hook_metadata(estimator: Any, **metadata: Any) -> tuple[Any, Any]:
+def _hook_metadata(estimator: Any, /, **metadata: Any) -> tuple[Any, Any]:
     """Return what the hooks that begin a task, and those that end it, are to get."""
     given = {name: value for name, value in metadata.items() if value is not None}
-    if _CALLBACKS_ARE_ROUTED and get_config()["enable_metadata_routing"]:
-        # Not process_routing: what no callback asks for is still the fit's to use.
+    if _routes_to_callbacks():
+        # process_routing would refuse what only the fit uses, such as X_val.
         router = CallbackSupportMixin.get_metadata_routing(estimator)
         routed = router.route_params(caller="fit", params=given).callback
         return routed.on_fit_task_begin, routed.on_fit_task_end
@@ -111,7 +151,7 @@ class FitTask:
         self._context.call_on_fit_task_begin(**self._begin)
 
     def __call__(self, iteration: Iteration, coef: Callable[[], np.ndarray]) -> bool:
-        # Opened only now, since a subtask opened ahead might never run.
+        # The subtask is opened after the iteration, since the fit may stop before one.
         task = self._context.subcontext(task_name="iteration")
         task.call_on_fit_task_begin(
             **self._begin, reconstruction_attributes=self._model

@@ -16,6 +16,7 @@ def borrows_from(
     """Fill a docstring's ``{name}`` with the source's entry for that parameter.
 
     ``{Parameters}`` and ``{Attributes}`` take all of a section's but ``without``.
+    A ``**params`` entry is never borrowed, since each method has its own use for it.
     """
 
     def fill(target: Documented) -> Documented:
@@ -32,6 +33,10 @@ def _parts(docstring: str, without: Collection[str]) -> dict[str, str]:
     for section, body in re.findall(r"(?ms)^(\w+)\n-+\n(.*?)(?=\n\n\S|\Z)", docstring):
         if section in ("Parameters", "Attributes"):
             entries = {text.split()[0]: text for text in re.split(r"\n(?=\S)", body)}
-            kept = [text for name, text in entries.items() if name not in without]
+            kept = [
+                text
+                for name, text in entries.items()
+                if name not in without and not name.startswith("*")
+            ]
             parts |= {**entries, section: "\n".join(kept)}
     return parts

@@ -10,9 +10,9 @@ from .parameters import Penalty
 
 
 def as_logistic_regression(model: Any, penalty: Penalty) -> Any:
-    from sklearn.linear_model import LogisticRegression  # Slow, and seldom needed.
+    from sklearn.linear_model import LogisticRegression  # It is slow to import.
 
-    # A class of no weight has an intercept, whatever fit_intercept is.
+    # A class with no weight is ruled out by its intercept, even without fit_intercept.
     has_intercept = bool(model.fit_intercept or model.intercept_.any())
     exported = LogisticRegression(fit_intercept=has_intercept)
     defaults = exported.get_params()
@@ -20,9 +20,14 @@ def as_logistic_regression(model: Any, penalty: Penalty) -> Any:
     exported.set_params(**{name: getattr(penalty, name)})
     if penalty.l1_ratio:
         exported.set_params(l1_ratio=penalty.l1_ratio, solver="saga")
-        if defaults.get("penalty") == "l2":  # Until 1.8, it must be named as well.
+        # Before scikit-learn 1.8 the penalty is named, and SelectFromModel knows a
+        # lasso only by the name "l1", which takes no ratio.
+        if defaults.get("penalty") == "l2":
             exported.set_params(penalty="elasticnet")
-    for name in ("coef_", "intercept_", "classes_", "feature_names_in_"):
+            if penalty.l1_ratio == 1:
+                exported.set_params(penalty="l1", l1_ratio=None)
+    exported.coef_ = model._dense_coef().copy()
+    for name in ("intercept_", "classes_", "feature_names_in_"):
         if hasattr(model, name):
             setattr(exported, name, np.array(getattr(model, name)))
     exported.n_features_in_ = model.n_features_in_

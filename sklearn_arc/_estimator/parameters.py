@@ -12,6 +12,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.utils import check_random_state
 
 from .._engine.options import Constants, check_choice
 from .._engine.strategies import STRATEGIES
@@ -234,8 +235,8 @@ def _read_options(options: Any, precondition: bool) -> tuple[Constants, dict[str
 
 
 def _read_seed(random_state: Any) -> int:
-    if random_state is None:  # Fresh entropy leaves NumPy's global state alone.
-        return int(np.random.default_rng().integers(2**32))
+    if random_state is None:  # As in scikit-learn, np.random.seed then repeats a fit.
+        random_state = check_random_state(None)
     if isinstance(random_state, Integral) and int(random_state) >= 0:
         return int(random_state)
     if isinstance(random_state, np.random.Generator):

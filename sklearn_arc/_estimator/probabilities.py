@@ -1,4 +1,7 @@
-"""From margins, with one column for two classes, to predictions."""
+"""Turns margins into predictions.
+
+The margins have shape (n_samples, n_classes), or (n_samples, 1) with two classes.
+"""
 
 from __future__ import annotations
 
@@ -14,22 +17,32 @@ from sklearn.utils import assert_all_finite
 
 def from_margins(
     finish: Callable[[np.ndarray], np.ndarray],
-    coef: np.ndarray,
+    coef: Any,
     intercept: np.ndarray,
     X: Any,
 ) -> np.ndarray:
+    """Return ``finish`` of the margins of X. Both ``coef`` and X may be sparse."""
+    if sparse.issparse(coef) and not sparse.issparse(X):
+        coef = coef.toarray()  # SciPy's product would copy X, which is usually larger.
     with np.errstate(invalid="ignore", over="ignore"):
         margins = X @ coef.T.astype(X.dtype, copy=False)
+        if sparse.issparse(margins):
+            _check_finite(X)  # This product skips the columns with no coefficient.
+            margins = margins.toarray()
         margins += intercept
     # NaN and infinity in X reach the margins, which are far fewer to check.
     if not np.isfinite(margins).all():
-        with np.errstate(all="ignore"), config_context(assume_finite=False):
-            assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
+        _check_finite(X)
         raise ValueError(
             "X holds values so large that its margins overflow. "
             "Give it the scale of the training data."
         )
     return finish(margins)
+
+
+def _check_finite(X: Any) -> None:
+    with np.errstate(all="ignore"), config_context(assume_finite=False):
+        assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
 
 
 def decisions(margins: np.ndarray) -> np.ndarray:
@@ -47,10 +60,10 @@ def probabilities(margins: np.ndarray) -> np.ndarray:
         both = np.empty((len(margins), 2), margins.dtype)
         np.subtract(1, expit(margins[:, 0], out=both[:, 1]), out=both[:, 0])
         return both
-    shares = margins - margins.max(axis=1, keepdims=True)
-    np.exp(shares, out=shares)
-    shares /= np.einsum("ik->i", shares)[:, None]
-    return shares
+    softmax = margins - margins.max(axis=1, keepdims=True)
+    np.exp(softmax, out=softmax)
+    softmax /= np.einsum("ik->i", softmax)[:, None]  # Faster than sum on short rows.
+    return softmax
 
 
 def log_probabilities(margins: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_wine
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import log_loss
+from sklearn.metrics import get_scorer, log_loss
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -176,3 +176,42 @@ print(hasattr(model, "set_callbacks"), model.score(X, y), model.fit(X, y).conver
         [sys.executable, "-c", script], input=pickle.dumps(model), capture_output=True
     )
     assert result.stdout.decode().split() == ["False", str(model.score(X, y)), "True"]
+
+
+@needs_routing
+@pytest.mark.parametrize("in_pipeline", [False, True])
+@pytest.mark.parametrize(
+    "model", [ARCSigmoidClassifier(), ARCSigmoidClassifierCV(Cs=2, cv=2)]
+)
+def test_what_a_callback_requests_needs_no_request_by_the_fit(model, in_pipeline):
+    weights, val = np.random.default_rng(0).exponential(size=len(y)), slice(0, None, 3)
+    with sklearn.config_context(enable_metadata_routing=True):
+        scorer = get_scorer("neg_log_loss").set_score_request(sample_weight="exposure")
+        monitor = callback.ScoringMonitor(
+            scoring_train={"neg_log_loss": scorer}, scoring_val="neg_log_loss"
+        )
+        watched = copy(model).set_callbacks(monitor)
+        (make_pipeline(watched) if in_pipeline else watched).fit(
+            X,
+            y,
+            exposure=weights,
+            X_val=X[val],
+            y_val=y[val],
+            sample_weight_val=weights[val],
+        )
+    assert_array_equal(watched.coef_, copy(model).fit(X, y).coef_)
+    log = monitor.get_logs()
+    for scores, part in (log.train_scores, slice(None)), (log.val_scores, val):
+        chances = watched.predict_proba(X[part])
+        expected = log_loss(y[part], chances, sample_weight=weights[part])
+        assert_allclose(iterations_of(scores)[-1]["neg_log_loss"], -expected)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_fit_refuses_an_argument_that_nothing_requests(routing):
+    model = ARCSigmoidClassifier().set_callbacks(Recorder())
+    with (
+        sklearn.config_context(enable_metadata_routing=routing),
+        pytest.raises(TypeError, match="unexpected.*sample_weights"),
+    ):
+        model.fit(X, y, sample_weights=1.0 + y)

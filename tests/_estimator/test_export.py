@@ -65,3 +65,19 @@ def test_round_trip_through_skops_with_no_trusted_types(data, loss):
     model = ARCSigmoidClassifier(loss=loss).fit(X, data[1])
     loaded = skops.loads(skops.dumps(model.to_logistic_regression()))
     assert_same_model(loaded, X, model, atol=1e-12)
+
+
+def test_it_takes_unscaled_columns_after_standardize_and_penalty_weights():
+    X, y = make_data(3)
+    X = X * [1, 1e3, 1e-3, 5] + [0, 1e3, 0, -9]
+    factors = np.array([1, 4, 0.25, 9])
+    model = ARCSigmoidClassifier(
+        loss="log_loss", C=0.05, standardize=True, penalty_weights=factors, tol=1e-8
+    )
+    exported = model.fit(X, y).to_logistic_regression()
+    # Multiplying a column's L2 penalty by v is like dividing the column by sqrt(v).
+    scaled = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(factors)
+    theirs = LogisticRegression(tol=1e-10)
+    theirs.set_params(**{"alpha": 20} if hasattr(theirs, "alpha") else {"C": 0.05})
+    expected = theirs.fit(scaled, y).predict_proba(scaled)
+    assert_allclose(exported.predict_proba(X), expected, atol=1e-5)

@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 from support import STRATEGIES, assert_same_model
 
-from sklearn_arc import ARCSigmoidClassifier
+from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
 
 
 @estimator_checks.parametrize_with_checks(
@@ -117,3 +117,19 @@ def test_validation_rows_are_routed_and_transformed_by_a_pipeline(data):
         steps = [("scale", StandardScaler()), ("model", model)]
         Pipeline(steps, transform_input=["X_val"]).fit(9 * X, y, X_val=9 * X, y_val=y)
     assert_allclose(model.history_["validation_loss"], model.history_["loss"])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ARCSigmoidClassifier("fixed", random_state=None),
+        ARCSigmoidClassifierCV("fixed", Cs=[1], cv=2, random_state=None),
+    ],
+)
+def test_with_no_random_state_numpys_global_seed_decides(model, data):
+    def coefficients(seed):
+        np.random.seed(seed)  # noqa: NPY002
+        return model.fit(*data).coef_
+
+    assert_array_equal(coefficients(1), coefficients(1))
+    assert not np.array_equal(coefficients(1), coefficients(2))

@@ -117,10 +117,9 @@ def test_fits_in_several_threads_equal_their_serial_fits(four_cores, n_classes):
     assert blas_counts() == before and not helpers()
 
 
-@pytest.mark.parametrize("random_state", [0, None])
-def test_the_global_random_state_is_left_alone(fit, data, random_state):
+def test_a_seeded_fit_leaves_the_global_random_state_alone(fit, data):
     before = joblib.hash(np.random.get_state())  # noqa: NPY002
-    fit(*data, random_state=random_state)
+    fit(*data)
     assert joblib.hash(np.random.get_state()) == before  # noqa: NPY002
 
 
