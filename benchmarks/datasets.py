@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import tables
 from scipy import sparse
 from sklearn.datasets import load_breast_cancer, load_digits
 from sklearn.feature_extraction.text import TfidfTransformer
@@ -95,6 +96,27 @@ def suite_splits(name: str, folder: Path) -> dict[str, Split]:
     if sparse.issparse(X):
         return {"std": split}
     return {"std": standardised(split), "raw": split}
+
+
+def table_names() -> list[str]:
+    return sorted(tables.TABLES)
+
+
+def table_splits(name: str, folder: Path | None = None) -> dict[str, Split]:
+    """Return a stratified 70/30 split of an encoded table, in each of three forms.
+
+    The forms are CSR, the same numbers as a dense array, and a dense array in which
+    every column is standardised. The tables need no folder.
+    """
+    frame, labels = tables.read_table(name)
+    y = np.unique(labels, return_inverse=True)[1]
+    strata = y if np.bincount(y).min() > 1 else None
+    *frames, y, y_test = train_test_split(
+        frame, y, test_size=0.3, random_state=0, stratify=strata
+    )
+    csr = Split(*tables.encoded(*frames), y, y_test)
+    dense = csr._replace(X=csr.X.toarray(), X_test=csr.X_test.toarray())
+    return {"csr": csr, "dense": dense, "std": standardised(dense)}
 
 
 def standardised(split: Split) -> Split:
