@@ -14,6 +14,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.history import as_columns
+from .._inputs.diagnosis import NamingColumns
 from .._solver.solve import Solution
 from . import probabilities
 from .data import TrainingData
@@ -158,10 +159,11 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
             The weighted share of the rows that are classified correctly.
         """
         self._check_is_fitted()
-        storage, X = storage_of(X), self._check_like_training_data(X)
+        storage, checked = storage_of(X), self._check_like_training_data(X)
         predictor = self._predictor(partial(probabilities.labels, self.classes_))
         y, weights = usable_with(storage, y, sample_weight)
-        return storage.accuracy(predictor, X, y, weights, self.n_features_in_)
+        with NamingColumns(X):
+            return storage.accuracy(predictor, checked, y, weights, self.n_features_in_)
 
     def sparsify(self: Model) -> Model:
         """Store ``coef_`` as a CSR matrix.
@@ -231,8 +233,9 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
     def _predict(self, X: Any, finish: Callable[[np.ndarray], np.ndarray]) -> Any:
         """Return ``finish`` of the margins, lazily if X is lazy."""
         self._check_is_fitted()
-        X = self._check_like_training_data(X)
-        return storage_of(X).predict(self._predictor(finish), X, self.n_features_in_)
+        checked, predictor = self._check_like_training_data(X), self._predictor(finish)
+        with NamingColumns(X):
+            return storage_of(X).predict(predictor, checked, self.n_features_in_)
 
     def _predictor(self, finish: Callable[[np.ndarray], np.ndarray]) -> Any:
         return partial(probabilities.from_margins, finish, self.coef_, self.intercept_)

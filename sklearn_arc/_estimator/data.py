@@ -28,6 +28,8 @@ class TrainingData(NamedTuple):
     dtype: np.dtype
     #: The loss over all the classes.
     loss: Loss
+    #: The sample weight that each class holds.
+    class_totals: np.ndarray
 
 
 def training_data(
@@ -51,7 +53,7 @@ def weighed(
     else:
         rows = source.rows(classes, factors / total, loss)
     places = None if len(weighted) == len(classes) else weighted
-    return TrainingData(rows, names, places, total, factors, source.dtype, loss)
+    return TrainingData(rows, names, places, total, factors, source.dtype, loss, totals)
 
 
 def validation_rows(

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._engine.history import Iteration
+from .._inputs.diagnosis import NamingColumns
+from .._inputs.labels import warn_of_misspelt_labels
 from .._kernels.threads import Threads
 from .._rows.interface import Rows
 from .._solver.settings import Settings
@@ -40,8 +42,9 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
         Each triple is rows, labels and weights, as given. Callbacks get ``metadata``.
         """
         X, y, weights = training
-        with WholeOrUnchanged(self), Threads() as threads:
+        with WholeOrUnchanged(self), NamingColumns(X), Threads() as threads:
             data = training_data(self, X, y, weights, threads)
+            warn_of_misspelt_labels(data.classes, data.class_totals)
             earlier_names = self.__dict__.get("feature_names_in_")
             self._record_columns(X, data)
             names = self.__dict__.get("feature_names_in_")
@@ -81,8 +84,9 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
             return None
         if X is None or y is None:
             raise ValueError("A validation loss needs both X_val and y_val.")
-        X = self._check_like_training_data(X)
-        return validation_rows(self, X, y, weights, data, threads)
+        with NamingColumns(X, "X_val"):
+            X = self._check_like_training_data(X)
+            return validation_rows(self, X, y, weights, data, threads)
 
     def _model_at(self, data: TrainingData, coef: np.ndarray) -> dict[str, Any]:
         model = copy(self)

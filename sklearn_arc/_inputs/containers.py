@@ -1,4 +1,4 @@
-"""Takes values out of other libraries' containers, and names a column of text."""
+"""Takes values out of other libraries' containers."""
 
 from __future__ import annotations
 
@@ -34,40 +34,24 @@ def unwrapped(values: Any, name: str) -> Any:
     return np.from_dlpack(values)
 
 
-def refuse_text(X: Any) -> None:
-    """Name the first column that does not convert to numbers, if there is one."""
-    for name, column in _columns(X):
-        if column.dtype.kind in "mM":
-            raise ValueError(
-                f"Column {name!r} of X holds dates or times, not numbers. Drop it, or "
-                "turn it into numbers, such as days since a fixed date."
-            ) from None
-        if column.dtype.kind in "OSUT" and (text := _first_text(column)) is not None:
-            raise ValueError(
-                f"Column {name!r} of X holds text, such as {text[:40]!r}: could not "
-                "convert string to float. Drop it, or encode it, for example with "
-                "OneHotEncoder in a ColumnTransformer."
-            ) from None
+def column_names(X: Any) -> list[Any] | None:
+    """Return the names in a pandas, Polars, Dask or Arrow table, or else None."""
+    if hasattr(type(X), "column_names"):  # Arrow's ``columns`` holds the values.
+        return list(X.column_names)
+    return list(X.columns) if hasattr(type(X), "columns") else None
 
 
-def _columns(X: Any) -> Iterator[tuple[Any, np.ndarray]]:
-    if hasattr(X, "iloc") and X.ndim == 2:
+def columns_of(X: Any) -> Iterator[tuple[Any, np.ndarray]]:
+    """Yield the name or number, and the values, of each column that is in memory."""
+    if hasattr(type(X), "__dask_graph__"):
+        return
+    if hasattr(type(X), "iloc") and X.ndim == 2:
         yield from ((name, np.asarray(column)) for name, column in X.items())
-    elif hasattr(X, "column_names"):  # Arrow
+    elif hasattr(type(X), "column_names"):  # Arrow
         yield from zip(X.column_names, map(np.asarray, X.columns), strict=True)
-    elif hasattr(X, "get_columns"):  # Polars
+    elif hasattr(type(X), "get_columns"):  # Polars
         yield from ((column.name, np.asarray(column)) for column in X.get_columns())
     elif isinstance(X, np.ndarray | list | tuple):
         table = np.asarray(X, dtype=None if isinstance(X, np.ndarray) else object)
         if table.ndim == 2:
             yield from enumerate(table.T)
-
-
-def _first_text(column: np.ndarray) -> str | bytes | None:
-    for value in column.tolist():
-        if isinstance(value, str | bytes):
-            try:
-                float(value)
-            except ValueError:
-                return value
-    return None

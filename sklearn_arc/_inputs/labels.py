@@ -9,11 +9,14 @@ from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from .containers import strict_numpy, unwrapped
+from .messages import joined, warn_caller
 
 #: Rows times classes in memory at once. One table of that many margins takes 32 GB.
 MAX_MARGINS = 4_000_000_000
 #: The same where classes average under two rows, which is the mark of identifiers.
 MAX_MARGINS_OF_LONE_ROWS = 50_000_000
+# A spelling with at most this share of another's weight is taken for a slip.
+_RARE_SPELLING = 0.1
 
 
 def check_target(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
@@ -60,6 +63,31 @@ def check_class_count(n_classes: int, n_rows: int, n_rows_held: int) -> None:
             f"and the limit on rows times classes is {MAX_MARGINS:,}. Check that y "
             "holds labels and not identifiers, merge rare classes, or pass X as a "
             "Dask array with fewer rows in a chunk."
+        )
+
+
+def warn_of_misspelt_labels(classes: np.ndarray, totals: np.ndarray) -> None:
+    """Name the rare classes that differ from a common one only by case or spaces."""
+    if not isinstance(classes[0], str):
+        return
+    names = classes.tolist()
+    commonest: dict[str, int] = {}
+    slips = []
+    for place in np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]:
+        letters = "".join(names[place].split())
+        # In a single letter, case usually has a meaning.
+        key = letters.casefold() if len(letters) > 1 else letters
+        usual = commonest.setdefault(key, place)
+        if totals[place] <= _RARE_SPELLING * totals[usual]:
+            slips.append(f"{names[place]!r} (for {names[usual]!r})")
+    if slips:
+        warn_caller(
+            UserWarning(
+                "y has rare labels that differ from a common one only by case or "
+                f"spaces: {joined(slips)}. Each is fitted as a class of its own. If "
+                "they are misspelt, correct them, as y.str.strip().str.lower() does "
+                "in pandas."
+            )
         )
 
 

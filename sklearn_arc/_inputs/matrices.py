@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from .containers import refuse_text, strict_numpy, unwrapped
+from .containers import column_names, strict_numpy, unwrapped
+from .diagnosis import refuse_faults
 
 #: A fit holds a few dozen vectors of this length: about 50 GB at the limit.
 MAX_UNKNOWNS = 200_000_000
@@ -17,6 +18,19 @@ _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
 def check_matrix(X: Any, estimator: Any) -> Any:
+    """Return ``as_floats(X)`` to a caller that does not keep X for ``NamingColumns``.
+
+    An estimator's frame is searched for NaN here, while its columns still have names.
+    """
+    matrix = as_floats(X, estimator)
+    if estimator is not None and column_names(X):
+        with np.errstate(all="ignore"):
+            if not np.isfinite(matrix.sum()):
+                refuse_faults(X)
+    return matrix
+
+
+def as_floats(X: Any, estimator: Any) -> Any:
     """Return X as a float array or CSR matrix. NaN is left for a pass to find."""
     if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in _FLOATS:
         return X
@@ -38,7 +52,7 @@ def check_matrix(X: Any, estimator: Any) -> Any:
                 input_name="X",
             )
     except (TypeError, ValueError):
-        refuse_text(X)
+        refuse_faults(X)
         raise
 
 

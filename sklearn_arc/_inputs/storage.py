@@ -11,7 +11,7 @@ from sklearn.utils.validation import validate_data
 from .._kernels.threads import Threads
 from .._rows.matrix import Matrix
 from .accuracy import accuracy_from, count_correct
-from .matrices import as_contiguous, check_matrix
+from .matrices import as_contiguous, as_floats
 from .source import LocalSource, Source
 
 #: From checked rows in memory to one result for each.
@@ -31,7 +31,7 @@ class Storage:
         self, model: Any, X: Any, y: Any, weights: Any, threads: Threads, suffix: str
     ) -> Source:
         """Check the input. ``suffix`` ends the arguments' names in error messages."""
-        matrix = Matrix(as_contiguous(check_matrix(X, model)), threads)
+        matrix = Matrix(as_contiguous(as_floats(X, model)), threads)
         return LocalSource(matrix, y, weights, suffix)
 
     def header(self, X: Any, n_features: int) -> Any:
@@ -42,7 +42,7 @@ class Storage:
         if type(X) is not np.ndarray or hasattr(model, "feature_names_in_"):
             # Only the names: not every container tells its width before it is read.
             validate_data(model, X, reset=False, skip_check_array=True, ensure_2d=False)
-        X = check_matrix(X, model)
+        X = as_floats(X, model)
         if X.shape[1] != model.n_features_in_:
             raise ValueError(  # In the words that scikit-learn's checks look for.
                 f"X has {X.shape[1]} features, but {type(model).__name__} is expecting "

@@ -25,7 +25,7 @@ def test_x_is_not_finite(data, value, name, row, store):
     spoilt = store(replaced(X, (row, 2), value))
     model = ARCSigmoidClassifier().fit(X, y)
     for weights in (None, replaced(np.ones(len(y)), row, 0)):
-        with pytest.raises(ValueError, match=f"(?s){name}.*column is 2"):
+        with pytest.raises(ValueError, match=f"{name}.* in column 2 "):
             model.fit(spoilt, y, weights)
     with pytest.raises(ValueError, match=name):
         model.fit(X, y, X_val=spoilt, y_val=y)

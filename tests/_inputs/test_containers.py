@@ -93,7 +93,7 @@ def test_arrow_names_strings_and_nulls(wrap):
     holes[20, 1] = None
     with pytest.raises(ValueError, match="missing labels"):
         model.fit(table, wrap(labels))
-    with pytest.raises(ValueError, match=r"(?s)NaN.*column is 1"):
+    with pytest.raises(ValueError, match=r"NaN.* in column '\w*1' "):
         model.fit(wrap(holes), y)
 
 

@@ -80,14 +80,14 @@ def test_a_frames_text_column(library, make):
 @pytest.mark.parametrize("store", [list, np.array, lambda X: np.array(X, object)])
 def test_an_arrays_text_column(store):
     model = ARCSigmoidClassifier().fit([[0, 1], [1, 0]], [0, 1])
-    with pytest.raises(ValueError, match="Column 1 of X holds text"):
+    with pytest.raises(ValueError, match="text.* in column 1 "):
         model.predict(store([[1.5, "farming"]]))
 
 
 def test_a_column_of_dates():
     pd = pytest.importorskip("pandas")
     frame = pd.DataFrame({"x": [1.0, 2.0], "day": pd.date_range("2020", periods=2)})
-    with pytest.raises(ValueError, match="'day' of X holds dates"):
+    with pytest.raises(ValueError, match="dates or times in column 'day'"):
         ARCSigmoidClassifier().fit(frame, [0, 1])
 
 
