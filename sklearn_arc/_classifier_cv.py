@@ -17,9 +17,10 @@ from ._estimator.parameters import Penalty, read_settings, with_l1_ratio
 from ._inference.method import CoefTableMixin
 from ._tuning.grid import inverses, read_grid
 from ._tuning.report import print_search
+from ._tuning.results import tabulate, warn_of_faults
 from ._tuning.routing import route, search_router
 from ._tuning.scoring import metric_name
-from ._tuning.search import labelled, search_for_c
+from ._tuning.search import labelled, search
 
 _PLAIN_ONLY = ("C", "alpha", "l1_ratio", "warm_start")
 _SHARED = [
@@ -31,24 +32,29 @@ _SHARED = [
 class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
     """:class:`ARCSigmoidClassifier` with ``C`` chosen by cross-validation.
 
-    Each fold is fitted from the smallest ``C`` to the largest, and each fit starts
-    where the last one ended. The model is then fitted afresh on all rows at the best
-    ``C``, exactly as the plain estimator would be. The diagnostics and callbacks
-    follow that last fit. ``score`` is accuracy, whatever ``scoring`` is.
+    Within a fold, each fit starts from the fit at a neighbouring ``C``. The model is
+    then fitted afresh on all rows at the best ``C``, exactly as the plain estimator
+    would be. The diagnostics and callbacks follow that last fit. ``score`` is accuracy,
+    whatever ``scoring`` is. ``Cs="auto", cv="loo"`` takes the fewest fits; see
+    :doc:`/penalty`.
 
     Parameters
     ----------
     {hessian_strategy}
-    Cs : int or array-like of float, default=10
+    Cs : int, array-like of float or "auto", default=10
         The values of ``C`` to try. A count means that many, evenly spaced on a
-        logarithmic scale from 1e-4 to 1e4.
-    alphas : int or array-like of float, default=None
+        logarithmic scale from 1e-4 to 1e4. ``"auto"`` starts from the scale of the
+        data, moves while the score improves, and refines around the best value.
+    alphas : int, array-like of float or "auto", default=None
         The values of ``alpha``, which is 1/``C``, to try instead. A count means that
         many from 1e4 down to 1e-4. Leave ``Cs`` at its default to use it.
     l1_ratios : array-like of float, default=(0.0,)
         The values of ``l1_ratio`` to try, each with every ``C``.
-    cv : int, splitter or iterable of (train, test), default=None
+    cv : int, "loo", splitter or iterable of (train, test), default=None
         The folds. A count means that many stratified folds, and None means five.
+        ``"loo"`` approximates leave-one-out from one fit to all rows for each ``C``.
+        It takes no ``groups``, and the smaller of the numbers of rows and columns,
+        times the number of classes if there are more than two, must be at most 2,000.
     scoring : str or callable, default=None
         One scorer. It gets the held-out rows' sample weights, unless with metadata
         routing on it asks otherwise. None is minus the chosen ``loss`` on those rows,
@@ -57,7 +63,7 @@ class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
     n_jobs : int, default=None
         How many folds to fit at once, on joblib's threads. Each holds a copy of its
         rows. None means one, and -1 one for each core. Small data is faster one fold
-        at a time, and is fitted so.
+        at a time, and is fitted so. It has no effect with ``cv="loo"``.
     {Parameters}
 
     Attributes
@@ -69,13 +75,21 @@ class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
     l1_ratio_ : float
         The ``l1_ratio`` chosen with it.
     Cs_ : ndarray of shape (n_Cs,)
-        The values tried, in the order given.
+        The values tried, in the order given, or with ``"auto"`` in increasing order.
+    alphas_ : ndarray of shape (n_Cs,)
+        The same values as alphas, 1/``Cs_``.
+    l1_ratios_ : ndarray of shape (n_l1_ratios,)
+        The values of ``l1_ratio`` tried.
+    scores_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs)
+        The held-out score of each fold and candidate. ``cv="loo"`` counts as one fold.
     cv_results_ : dict
         A row for each ``l1_ratio`` and, within it, each ``C``, with the keys of
         ``GridSearchCV``: ``params``, ``param_C``, ``param_alpha``, ``param_l1_ratio``,
         ``split0_test_score`` and so on, ``rank_test_score``, and the ``mean_`` and
         ``std_`` of ``test_score``, ``fit_time`` and ``score_time``. ``params`` names
-        ``alpha`` with ``alphas``, and ``l1_ratio`` if any is above 0.
+        ``alpha`` with ``alphas``, and ``l1_ratio`` if any is above 0. With ``cv="loo"``
+        there is one split, and ``std_test_score`` is the standard error of the mean
+        of the rows' losses, or 0 if ``scoring`` is set.
     {Attributes}
 
     Notes
@@ -176,7 +190,7 @@ class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
         Parameters
         ----------
         X : {{array-like, sparse matrix}} of shape (n_samples, n_features)
-            The rows, in memory: Dask collections are refused.
+            The rows. Dask collections need ``cv="loo"`` and ``scoring=None``.
         {y}
         {sample_weight}
         groups : array-like of shape (n_samples,), default=None
@@ -196,20 +210,32 @@ class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
         everything = labelled(self, X, y, sample_weight)
         routed = route(self, everything.weights, groups, params)
         plain = ARCSigmoidClassifier(**{name: getattr(self, name) for name in _SHARED})
-        results = search_for_c(self, plain, settings, grid, everything, routed)
+        grid, scores = search(self, plain, settings, grid, X, everything, routed)
+        results = tabulate(grid, scores)
+        warn_of_faults(grid, scores)
         best = int(results["rank_test_score"].argmin())
         if self.verbose:
             print_search(results, grid, best, metric_name(self))
         with WholeOrUnchanged(self):
-            self.C_, self.alpha_ = float(grid.Cs[best]), float(grid.alphas[best])
-            self.Cs_, self.cv_results_ = grid.Cs[: grid.n_Cs], results
-            self.l1_ratio_ = float(grid.l1_ratios[best])
+            self.C_ = float(results["param_C"][best])
+            self.alpha_ = float(results["param_alpha"][best])
+            self.l1_ratio_ = float(results["param_l1_ratio"][best])
+            self.Cs_, self.cv_results_ = grid.Cs, results
+            self._publish_as_arrays()
             settings = with_l1_ratio(settings, self.l1_ratio_)
             training = X, everything.y, everything.weights
             validation = X_val, y_val, sample_weight_val
             doubt = self._fit_at(self.C_, settings, training, validation, params)
         warn_of(doubt)
         return self
+
+    def _publish_as_arrays(self) -> None:
+        """Repeat ``cv_results_`` in the attributes of ``LogisticRegressionCV``."""
+        results, n_Cs = self.cv_results_, len(self.Cs_)
+        self.alphas_ = results["param_alpha"][:n_Cs].copy()
+        self.l1_ratios_ = results["param_l1_ratio"][::n_Cs].copy()
+        splits = [row for key, row in results.items() if key.startswith("split")]
+        self.scores_ = np.reshape(splits, (len(splits), -1, n_Cs))
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return how ``fit`` routes metadata to the splitter and the scorer."""
@@ -228,3 +254,5 @@ class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
             self.alpha_, self.l1_ratio_ = 1 / self.C_, 0.0
             self.cv_results_["param_alpha"] = inverses(self.Cs_)
             self.cv_results_["param_l1_ratio"] = np.zeros(len(self.Cs_))
+        if "C_" in state and "scores_" not in state:  # Fitted, in format 1 or 2.
+            self._publish_as_arrays()

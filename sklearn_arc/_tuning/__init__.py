@@ -1,1 +1,1 @@
-"""Choosing the penalty: grids, folds and scorers."""
+"""Choosing the penalty: which values to try, and how to score each on unseen rows."""

@@ -10,32 +10,38 @@ import numpy as np
 _DEFAULT_COUNT = 10
 
 
+class Candidate(NamedTuple):
+    C: float
+    l1_ratio: float
+    #: The same as the estimator's parameters, in the user's spelling.
+    params: dict[str, float]
+
+
 class Grid(NamedTuple):
-    #: How the user spelt them: "C" or "alpha".
+    """Every l1_ratio is tried with every C."""
+
+    #: How the user spelt the strength: "C" or "alpha".
     name: str
-    #: Each has an entry for every candidate: all the Cs for one ratio, then the next.
     Cs: np.ndarray
     alphas: np.ndarray
     l1_ratios: np.ndarray
-    n_Cs: int
+    #: Whether the search chooses its own Cs, of which there are none at first.
+    is_adaptive: bool
 
     @property
     def values(self) -> np.ndarray:
         return self.Cs if self.name == "C" else self.alphas
 
-    @property
-    def params(self) -> list[dict[str, float]]:
-        params = [{self.name: value} for value in self.values.tolist()]
-        if self.l1_ratios.any():
-            for own, ratio in zip(params, self.l1_ratios.tolist(), strict=True):
-                own["l1_ratio"] = ratio
-        return params
+    def with_Cs(self, Cs: Any) -> Grid:
+        Cs = np.array(Cs, dtype=float)
+        return self._replace(Cs=Cs, alphas=inverses(Cs))
 
-    def paths(self) -> list[tuple[float, list[int]]]:
-        """Return each ratio with its candidates' places, from the least C up."""
-        order = self.Cs[: self.n_Cs].argsort()
-        starts = range(0, len(self.Cs), self.n_Cs)
-        return [(float(self.l1_ratios[at]), (at + order).tolist()) for at in starts]
+    def candidates(self, ratio: float) -> list[Candidate]:
+        named_ratio = {"l1_ratio": ratio} if self.l1_ratios.any() else {}
+        return [
+            Candidate(C, ratio, {self.name: value, **named_ratio})
+            for C, value in zip(self.Cs.tolist(), self.values.tolist(), strict=True)
+        ]
 
 
 def read_grid(Cs: Any, alphas: Any, l1_ratios: Any) -> Grid:
@@ -44,27 +50,23 @@ def read_grid(Cs: Any, alphas: Any, l1_ratios: Any) -> Grid:
         raise ValueError(
             f"l1_ratios must be a list of numbers from 0 to 1; got {l1_ratios!r}."
         )
-    name, *spellings = _read_strengths(Cs, alphas)
-    Cs, alphas = (np.tile(values, len(ratios)) for values in spellings)
-    n_Cs = len(spellings[0])
-    return Grid(name, Cs, alphas, ratios.repeat(n_Cs), n_Cs)
-
-
-def _read_strengths(Cs: Any, alphas: Any) -> tuple[str, np.ndarray, np.ndarray]:
-    if alphas is None:
-        values = np.logspace(-4, 4, Cs) if _is_count(Cs) else _numbers(Cs)
-        if not (values.size and (values > 0).all()):
-            raise _refusal("Cs", Cs, "positive numbers")
-        return "C", values, inverses(values)
-    if not (_is_count(Cs) and Cs == _DEFAULT_COUNT):
+    if alphas is not None and not (_is_count(Cs) and Cs == _DEFAULT_COUNT):
         raise ValueError(
             f"Set either Cs or alphas, which are 1/Cs, but not both; got Cs={Cs!r} and "
             f"alphas={alphas!r}. To use alphas, leave Cs at its default, 10."
         )
+    name, given = ("C", Cs) if alphas is None else ("alpha", alphas)
+    if isinstance(given, str) and given == "auto":
+        return Grid(name, np.empty(0), np.empty(0), ratios, is_adaptive=True)
+    if alphas is None:
+        values = np.logspace(-4, 4, Cs) if _is_count(Cs) else _numbers(Cs)
+        if not (values.size and (values > 0).all()):
+            raise _refusal("Cs", Cs, "positive numbers")
+        return Grid(name, values, inverses(values), ratios, is_adaptive=False)
     values = np.logspace(4, -4, alphas) if _is_count(alphas) else _numbers(alphas)
     if not (values.size and ((values >= 0) & (values < np.inf)).all()):
         raise _refusal("alphas", alphas, "finite numbers of at least 0")
-    return "alpha", inverses(values), values
+    return Grid(name, inverses(values), values, ratios, is_adaptive=False)
 
 
 def inverses(values: np.ndarray) -> np.ndarray:
@@ -89,5 +91,6 @@ def _numbers(values: Any) -> np.ndarray:
 
 def _refusal(name: str, value: Any, allowed: str) -> ValueError:
     return ValueError(
-        f"{name} must be a count of at least 1, or a list of {allowed}; got {value!r}."
+        f"{name} must be a count of at least 1, 'auto', or a list of {allowed}; "
+        f"got {value!r}."
     )

@@ -1,112 +1,98 @@
-"""One fold of a search for C: a warm-started path, scored on the held-out rows."""
+"""A regularisation path: fits to one set of rows, each started from a neighbour."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sized
-from dataclasses import dataclass
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from sklearn.utils import _safe_indexing
 
-from .._estimator.data import TrainingData, read_source, weighed
+from .._estimator.data import TrainingData
 from .._estimator.parameters import with_l1_ratio
 from .._estimator.trainer import Trainer
-from .._inputs.source import Source
-from .._kernels.threads import Threads
+from .._solver.penalty import ColumnPenalty, unit_penalty
 from .._solver.settings import Settings
-from .grid import Grid
-from .scoring import HeldOut, LossScoring, ScorerScoring
+from .grid import Candidate, Grid
+
+#: The coefficients that have been fitted, by l1_ratio and then by C.
+Fitted = dict[float, dict[float, np.ndarray]]
 
 
-class Labelled(NamedTuple):
-    X: Any
-    y: np.ndarray
-    weights: np.ndarray | None
+class Scores(NamedTuple):
+    """Each field is an array whose last two axes are the l1_ratios and the Cs."""
 
-    def take(self, rows: Any) -> Labelled:
-        weights = None if self.weights is None else self.weights[rows]
-        return Labelled(self.X[rows], self.y[rows], weights)
-
-
-class PathPoint(NamedTuple):
-    score: float
-    fit_time: float
-    score_time: float
-    converged: bool
-    #: Whether the held-out rows had weights that the scorer would not take.
-    dropped_weights: bool
+    score: np.ndarray
+    #: The score's standard error within one split, or 0 where it is not estimated.
+    error: np.ndarray
+    fit_time: np.ndarray
+    score_time: np.ndarray
+    #: 1 or 0.
+    converged: np.ndarray
+    #: 1 if the held-out rows had weights that the scorer would not take, or else 0.
+    dropped_weights: np.ndarray
 
 
-@dataclass(frozen=True)
-class PathSearch:
-    """What all folds share. ``model`` is unfitted, and holds the parameters."""
+class Scoring(Protocol):
+    @property
+    def drops_weights(self) -> bool:
+        """Whether the held-out rows have weights that the scorer does not take."""
 
-    model: Any
-    settings: Settings
-    grid: Grid
-    #: Labelled by each row's place among the classes.
-    everything: Labelled
-    #: The classes and class weights of all the rows, by which every fold is scored.
-    data: TrainingData
-    scorer: Callable[..., float] | None
-    #: The scorer's arguments, for all the rows.
-    metadata: Mapping[str, Any]
-
-    def run(self, train: Any, test: Any) -> list[PathPoint]:
-        """Return a point for each candidate, in the order of the grid."""
-        Cs, params = self.grid.Cs.tolist(), self.grid.params
-        numbers, points = np.arange(len(self.data.classes)), {}
-        with Threads() as threads:
-            started = perf_counter()
-            source = self._source(self.everything.take(train), "training", threads)
-            data = weighed(self.model, source, numbers, self.data.classes)
-            set_up = perf_counter() - started
-            score = self._scoring(test, data, threads)
-            for ratio, places in self.grid.paths():
-                started = perf_counter() - set_up
-                settings, set_up = with_l1_ratio(self.settings, ratio), 0.0
-                trainer, coef = Trainer(data, settings), None
-                for place in places:
-                    solution = trainer.fit(Cs[place], coef)
-                    coef, fitted = solution.coef, perf_counter()
-                    value = score(params[place], coef)
-                    times = fitted - started, (started := perf_counter()) - fitted
-                    converged = solution.stop_reason != "max_iter"
-                    points[place] = PathPoint(
-                        value, *times, converged, score.drops_weights
-                    )
-        return [points[place] for place in range(len(Cs))]
-
-    def _source(self, fold: Labelled, part: str, threads: Threads) -> Source:
-        factors = self.data.class_factors
-        if len(fold.y):
-            source = read_source(self.model, *fold, threads)
-            if source.totals(np.arange(len(factors))) @ factors > 0:
-                return source
-        raise ValueError(
-            f"The {part} part of a fold has no row with any weight. Drop the rows "
-            "of zero weight, or choose other folds with cv."
-        )
-
-    def _scoring(
-        self, test: Any, training: TrainingData, threads: Threads
-    ) -> LossScoring | ScorerScoring:
-        rows = self.everything.take(test)
-        fold = HeldOut(*rows, self._source(rows, "held-out", threads))
-        if self.scorer is None:
-            return LossScoring(fold, self.data, training.weighted is not None)
-        n_rows = len(self.everything.y)
-        metadata = {
-            name: _safe_indexing(value, test) if _has_rows(value, n_rows) else value
-            for name, value in self.metadata.items()
-        }
-        return ScorerScoring(fold, self.data, self.model, self.scorer, metadata)
+    def __call__(self, candidate: Candidate, coef: np.ndarray) -> tuple[float, float]:
+        """Return the held-out score and its standard error."""
 
 
-def _has_rows(value: Any, n_rows: int) -> bool:
-    if hasattr(value, "shape"):
-        return tuple(value.shape[:1]) == (n_rows,)
-    is_list = isinstance(value, Sized) and not isinstance(value, str | Mapping)
-    return is_list and len(value) == n_rows
+class Path:
+    """``fitted`` holds the warm starts, and may come from an earlier path."""
+
+    def __init__(
+        self, data: TrainingData, settings: Settings, scoring: Scoring, fitted: Fitted
+    ) -> None:
+        self._data, self._settings = data, settings
+        self._scoring, self._fitted = scoring, fitted
+        self._trainers: dict[float, Trainer] = {}
+
+    def run(self, grid: Grid) -> np.ndarray:
+        """Return the fields of ``Scores``, of shape (6, n_l1_ratios, n_Cs)."""
+        table = np.empty((len(Scores._fields), len(grid.l1_ratios), len(grid.Cs)))
+        for row, ratio in enumerate(grid.l1_ratios.tolist()):
+            candidates = grid.candidates(ratio)
+            fitted = self._fitted.setdefault(ratio, {})
+            for place in grid.Cs.argsort().tolist():
+                candidate, started = candidates[place], perf_counter()
+                start = _nearest(fitted, candidate.C)
+                solution = self._trainer(ratio).fit(candidate.C, start)
+                if not grid.is_adaptive:  # The next C needs only this one.
+                    fitted.clear()
+                fitted[candidate.C], ended = solution.coef, perf_counter()
+                table[:, row, place] = (
+                    *self._scoring(candidate, solution.coef),
+                    ended - started,
+                    perf_counter() - ended,
+                    solution.stop_reason != "max_iter",
+                    self._scoring.drops_weights,
+                )
+            if not grid.is_adaptive:
+                del self._trainers[ratio], self._fitted[ratio]
+        return table
+
+    def _trainer(self, ratio: float) -> Trainer:
+        if ratio not in self._trainers:
+            settings = with_l1_ratio(self._settings, ratio)
+            self._trainers[ratio] = Trainer(self._data, settings)
+        return self._trainers[ratio]
+
+
+def _nearest(fitted: dict[float, np.ndarray], C: float) -> np.ndarray | None:
+    """Return the fit at the next C below, or failing that at the next above."""
+    if not fitted:
+        return None
+    return fitted[max((other for other in fitted if other <= C), default=min(fitted))]
+
+
+def penalty_at_unit_C(
+    data: TrainingData, settings: Settings, l1_ratio: float, variance: np.ndarray
+) -> ColumnPenalty:
+    """Return the penalty that a fit with C = 1 adds to the rows' mean loss."""
+    scaled_by = variance if settings.standardize else None
+    unit = unit_penalty(len(variance), l1_ratio, settings.penalty_weights, scaled_by)
+    return unit.times(1 / data.rows.loss.penalty_factor / data.total_weight)

@@ -1,20 +1,26 @@
-"""Scores a fold's models on its held-out rows, by their loss or by a user's scorer."""
+"""Scores models on held-out rows, by their loss or by a user's scorer."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from copy import copy
+from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import config_context
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics import get_scorer
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 
+from .._estimator import probabilities
 from .._estimator.data import TrainingData
 from .._inputs.source import Source
+from .._inputs.weights import class_totals
+from .grid import Candidate
 
-# Where scikit-learn's log_loss clips a probability of zero.
-_GREATEST_LOSS = -np.log(np.finfo(float).eps)
+#: Where scikit-learn's log_loss clips a probability of zero.
+GREATEST_LOSS = -np.log(np.finfo(float).eps)
 # How a metric refuses labels of a kind that it cannot read, or too few classes.
 _REFUSALS = (ValueError, TypeError, IndexError)
 
@@ -41,7 +47,6 @@ class HeldOut(NamedTuple):
     #: Each row's place among the classes.
     labels: np.ndarray
     weights: np.ndarray | None
-    source: Source
 
 
 class LossScoring:
@@ -49,26 +54,58 @@ class LossScoring:
 
     drops_weights = False
 
-    def __init__(self, fold: HeldOut, data: TrainingData, is_wide: bool) -> None:
-        """``is_wide`` says that the models give some class no probability."""
+    def __init__(
+        self, fold: HeldOut, source: Source, data: TrainingData, lacks_a_class: bool
+    ) -> None:
+        """``lacks_a_class`` says that the models give some class no probability."""
         numbers = np.arange(len(data.classes))
-        total = fold.source.totals(numbers) @ data.class_factors
-        self._fold, self._loss, self._is_wide = fold, data.loss, is_wide
+        total = source.totals(numbers) @ data.class_factors
+        self._fold, self._loss, self._lacks_a_class = fold, data.loss, lacks_a_class
         self._factors = data.class_factors / total
-        self._rows = fold.source.rows(numbers, self._factors, data.loss)
+        self._rows = source.rows(numbers, self._factors, data.loss)
 
-    def __call__(self, params: Mapping[str, float], coef: np.ndarray) -> float:
-        if not self._is_wide:
-            return -self._rows.evaluate(coef).loss
+    def __call__(self, candidate: Candidate, coef: np.ndarray) -> tuple[float, float]:
+        if not self._lacks_a_class:
+            return -self._rows.evaluate(coef).loss, 0.0
         # Such a class's log loss is infinite. A cap makes it cost every C the same.
-        X, labels, weights, _ = self._fold
+        X, labels, weights = self._fold
         losses = self._loss.derivatives(X @ coef[:-1] + coef[-1], labels).losses
         shares = self._factors[labels] * (1.0 if weights is None else weights)
-        return -float(shares @ np.minimum(losses, _GREATEST_LOSS))
+        return -float(shares @ np.minimum(losses, GREATEST_LOSS)), 0.0
 
 
-class _Way(NamedTuple):
-    """One way to put a fold to a scorer."""
+class FixedPredictions(ClassifierMixin, BaseEstimator):
+    """Stands in for a fitted model, and predicts given margins for the rows of X."""
+
+    classes_: np.ndarray
+
+    def __init__(self, model: Any, X: Any, margins: np.ndarray) -> None:
+        self.model, self.X, self.margins = model, X, margins
+        vars(self).update(vars(model))  # A scorer may read coef_ or a parameter.
+
+    def _margins_of(self, X: Any) -> np.ndarray:
+        if X is not self.X:
+            raise ValueError(
+                "With cv='loo', a scorer can ask for predictions only of the X that it "
+                "was given, whole and unchanged. For this scorer, use cv=5."
+            )
+        return self.margins.copy()
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        return probabilities.decisions(self._margins_of(X))
+
+    def predict(self, X: Any) -> np.ndarray:
+        return probabilities.labels(self.classes_, self._margins_of(X))
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        return probabilities.probabilities(self._margins_of(X))
+
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        return probabilities.log_probabilities(self._margins_of(X))
+
+
+class _Labelling(NamedTuple):
+    """One way to show a fold's labels to a scorer."""
 
     #: The labels that the scorer sees: the user's, or the classes' places.
     classes: np.ndarray
@@ -95,48 +132,90 @@ class ScorerScoring:
         self._scorer, self._metadata = scorer, metadata
         #: Whether the scorer turned out to take no weights.
         self.drops_weights = False
-        numbers = np.arange(len(data.classes))
-        self._lacks_a_class = not fold.source.totals(numbers).all()
-        namings = [data.classes]
-        if data.classes.tolist() != numbers.tolist():
-            # Brier scores do not refuse: they guess the positive class from the fold.
-            guesses = self._lacks_a_class and "brier" in repr(scorer)
-            namings.insert(0 if guesses else 1, numbers)
-        listings = [False, True] if self._lacks_a_class else [False]
-        self._ways = [_Way(names, lists) for lists in listings for names in namings]
+        totals = class_totals(fold.labels, fold.weights, len(data.classes))
+        self._lacks_a_class = not totals.all()
+        self._labellings: list[_Labelling] = []
 
-    def __call__(self, params: Mapping[str, float], coef: np.ndarray) -> float:
+    def __call__(
+        self, candidate: Candidate, coef: np.ndarray, margins: np.ndarray | None = None
+    ) -> tuple[float, float]:
+        """Score the model's predictions, or those of ``margins`` if given."""
         model = copy(self._model)
-        vars(model).update(params, n_features_in_=len(coef) - 1)
+        vars(model).update(candidate.params, n_features_in_=len(coef) - 1)
         model._set_model(coef, self._data)
+        if margins is not None:
+            model = FixedPredictions(model, self._fold.X, margins)
         refusals = []
-        for way in self._ways:
+        for labelling in self._labellings or self._possible_labellings(model):
             try:
-                score = self._score(model, way)
+                score = self._score(model, labelling)
             except _REFUSALS as refusal:
                 refusals.append(refusal)
             else:
-                self._ways = [way]  # A fold's scores must be comparable.
-                return score
+                self._labellings = [labelling]  # A fold's scores must be comparable.
+                return score, 0.0
         if self._lacks_a_class and isinstance(refusals[0], ValueError):
-            return np.nan  # Some metrics need rows of every class.
+            return np.nan, 0.0  # Some metrics need rows of every class.
         raise refusals[0]
 
-    def _score(self, model: Any, way: _Way) -> float:
-        model.classes_ = way.classes
-        arguments = model, self._fold.X, way.classes[self._fold.labels]
+    def _possible_labellings(self, model: Any) -> list[_Labelling]:
+        classes = self._data.classes
+        numbers, namings = np.arange(len(classes)), [classes]
+        if classes.tolist() != numbers.tolist():
+            # Given one of two numeric labels, a metric such as the Brier score does
+            # not refuse: it guesses which is positive. With 0 and 1 it guesses right.
+            may_guess = self._lacks_a_class and len(classes) == 2
+            may_guess = may_guess and classes.dtype.kind in "iuf"
+            namings.insert(
+                0 if may_guess and self._ignores_names(model) else 1, numbers
+            )
+        listings = [False, True] if self._lacks_a_class else [False]
+        return [_Labelling(names, lists) for lists in listings for names in namings]
+
+    def _ignores_names(self, model: Any) -> bool:
+        """Say whether numbering two classes leaves the score of made-up rows as it is.
+
+        The rows treat the classes differently, so a scorer that names one will show it.
+        """
+        labels = np.array([0, 0, 1, 1, 1])
+        margins = np.array([[-1.0], [0.5], [2.0], [1.0], [-0.7]])
+        X, scores = self._fold.X[np.zeros(len(labels), int)], []
+        stand_in = FixedPredictions(model, X, margins)
+        for classes in (self._data.classes, np.arange(2)):
+            stand_in.classes_ = classes
+            try:
+                scores.append(self._scorer(stand_in, X, classes[labels]))
+            except Exception:  # It needs the user's labels, or the real model.
+                return False
+        return bool(scores[0] == scores[1] != 0)
+
+    def _score(self, model: Any, labelling: _Labelling) -> float:
         try:
-            if not way.lists_classes:
-                return float(self._scorer(*arguments, **self._metadata))
-            # Only with routing on does a scorer pass arguments to its metric.
-            with config_context(enable_metadata_routing=True):
-                listed = {"labels": way.classes, **self._metadata}
-                return float(self._scorer(*arguments, **listed))
-        except TypeError as error:
-            # A scorer's signature does not show whether its metric takes weights.
-            is_weighted = "sample_weight" in self._metadata
-            if not (is_weighted and "argument 'sample_weight'" in str(error)):
+            return self._call(model, labelling, self._metadata)
+        except TypeError:
+            if "sample_weight" not in self._metadata or _declares_weights(self._scorer):
                 raise
-        del self._metadata["sample_weight"]
-        self.drops_weights = True
-        return self._score(model, way)
+        # The weights were the cause if the same call succeeds without them.
+        others = {k: v for k, v in self._metadata.items() if k != "sample_weight"}
+        score = self._call(model, labelling, others)
+        self._metadata, self.drops_weights = others, True
+        return score
+
+    def _call(self, model: Any, labelling: _Labelling, metadata: Any) -> float:
+        model.classes_ = classes = labelling.classes
+        arguments = model, self._fold.X, classes[self._fold.labels]
+        if not labelling.lists_classes:
+            return float(self._scorer(*arguments, **metadata))
+        # Only with routing on does a scorer pass arguments to its metric.
+        with config_context(enable_metadata_routing=True):
+            return float(self._scorer(*arguments, **{"labels": classes, **metadata}))
+
+
+def _declares_weights(scorer: Any) -> bool:
+    """Say whether a scorer is known to take ``sample_weight``."""
+    if not hasattr(scorer, "get_metadata_routing"):
+        return "sample_weight" in signature(scorer).parameters
+    # The signature of scikit-learn's scorers does not show what their metric takes.
+    routing = get_routing_for_object(scorer)
+    is_consumer = isinstance(routing, MetadataRequest)
+    return is_consumer and "sample_weight" in routing.score.requests

@@ -1,0 +1,169 @@
+"""Cross-validation: a path on each fold's training rows, scored on its other rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sized
+from dataclasses import dataclass, field
+from inspect import signature
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn import config_context, get_config
+from sklearn.utils import _safe_indexing
+
+from .._estimator.data import TrainingData, read_source, weighed
+from .._inputs.source import Source
+from .._kernels.threads import Threads
+from .._solver.settings import Settings
+from .grid import Grid
+from .path import Fitted, Path, Scoring
+from .scoring import HeldOut, LossScoring, ScorerScoring
+
+# The values of X that folds may keep copies of between rounds: 1 GB of float64.
+_MOST_KEPT_VALUES = 2**27
+
+
+class Labelled(NamedTuple):
+    X: Any
+    y: np.ndarray
+    weights: np.ndarray | None
+
+    def take(self, rows: Any) -> Labelled:
+        weights = None if self.weights is None else self.weights[rows]
+        return Labelled(self.X[rows], self.y[rows], weights)
+
+
+def split(splitter: Any, X: Any, y: Any, groups: Any, **others: Any) -> Iterable[Any]:
+    """Return a splitter's folds, giving it ``groups`` in the way that it takes them."""
+    parameters = signature(splitter.split).parameters
+    named = parameters.get("groups")
+    if named is None or named.kind == named.POSITIONAL_ONLY:
+        if _accepts(splitter.split, X, y, groups, **others):
+            return splitter.split(X, y, groups, **others)
+        if groups is None and not _accepts(splitter.split, X, y, groups=None, **others):
+            return splitter.split(X, y, **others)
+    return splitter.split(X, y, groups=groups, **others)
+
+
+def _accepts(function: Any, /, *arguments: Any, **keywords: Any) -> bool:
+    try:
+        signature(function).bind(*arguments, **keywords)
+    except TypeError:
+        return False
+    return True
+
+
+@dataclass
+class _Fold:
+    train: Any
+    test: Any
+    #: Whether to keep the path, with its copy of the rows, for the next round.
+    keeps_path: bool
+    fitted: Fitted = field(default_factory=dict)
+    kept: tuple[Path, Threads] | None = None
+
+
+@dataclass(frozen=True)
+class FoldFitter:
+    """What all folds share. ``model`` is unfitted, and holds the parameters."""
+
+    model: Any
+    settings: Settings
+    #: Labelled by each row's place among the classes.
+    everything: Labelled
+    #: The classes and class weights of all the rows, by which every fold is scored.
+    data: TrainingData
+    scorer: Callable[..., float] | None
+    #: The scorer's arguments, for all the rows.
+    metadata: Mapping[str, Any]
+
+    def run(self, fold: _Fold, grid: Grid) -> tuple[np.ndarray, Fitted]:
+        """Return the scores, and the warm starts, which another process would lose."""
+        path, threads = fold.kept or (None, Threads())
+        with threads:
+            path = path or self._path(fold, threads)
+            if fold.keeps_path:
+                fold.kept = path, threads
+            return path.run(grid), fold.fitted
+
+    def _path(self, fold: _Fold, threads: Threads) -> Path:
+        source = self._source(self.everything.take(fold.train), "training", threads)
+        numbers = np.arange(len(self.data.classes))
+        data = weighed(self.model, source, numbers, self.data.classes)
+        scoring = self._scoring(fold.test, data, threads)
+        return Path(data, self.settings, scoring, fold.fitted)
+
+    def _source(self, rows: Labelled, part: str, threads: Threads) -> Source:
+        factors = self.data.class_factors
+        if len(rows.y):
+            source = read_source(self.model, *rows, threads)
+            if source.totals(np.arange(len(factors))) @ factors > 0:
+                return source
+        raise ValueError(
+            f"The {part} part of a fold has no row with any weight. Drop the rows "
+            "of zero weight, or choose other folds with cv."
+        )
+
+    def _scoring(self, test: Any, training: TrainingData, threads: Threads) -> Scoring:
+        rows = self.everything.take(test)
+        source = self._source(rows, "held-out", threads)
+        if self.scorer is None:
+            lacks_a_class = training.weighted is not None
+            return LossScoring(HeldOut(*rows), source, self.data, lacks_a_class)
+        n_rows = len(self.everything.y)
+        metadata = {
+            name: _safe_indexing(value, test) if _has_rows(value, n_rows) else value
+            for name, value in self.metadata.items()
+        }
+        fold = HeldOut(*rows)
+        return ScorerScoring(fold, self.data, self.model, self.scorer, metadata)
+
+
+def _has_rows(value: Any, n_rows: int) -> bool:
+    if hasattr(value, "shape"):
+        return tuple(value.shape[:1]) == (n_rows,)
+    is_list = isinstance(value, Sized) and not isinstance(value, str | Mapping)
+    return is_list and len(value) == n_rows
+
+
+class Folds:
+    """Scores a grid on every fold. An adaptive search does so in several rounds."""
+
+    def __init__(
+        self,
+        fitter: FoldFitter,
+        splits: Iterable[Any],
+        is_adaptive: bool,
+        n_jobs: int | None,
+    ) -> None:
+        self._fitter, self._n_jobs = fitter, n_jobs
+        n_kept = is_adaptive * _MOST_KEPT_VALUES // max(1, fitter.everything.X.size)
+        folds = (
+            _Fold(train, test, keeps_path=number < n_kept)
+            for number, (train, test) in enumerate(splits)
+        )
+        self._folds: Iterable[_Fold] = list(folds) if is_adaptive else folds
+
+    def run(self, grid: Grid) -> np.ndarray:
+        """Return the fields of ``Scores``, of shape (6, n_folds, n_l1_ratios, n_Cs)."""
+        if self._n_jobs == 1:
+            results = [self._fitter.run(fold, grid) for fold in self._folds]
+        else:
+            # scikit-learn's Parallel also resets warning filters, which threads share.
+            config = get_config()
+            results = Parallel(self._n_jobs, prefer="threads")(
+                delayed(_configured)(config, self._fitter.run, fold, grid)
+                for fold in self._folds
+            )
+        if not results:
+            raise ValueError("cv gave no folds. A generator of folds serves one fit.")
+        if grid.is_adaptive:
+            for fold, (_, fitted) in zip(self._folds, results, strict=True):
+                fold.fitted = fitted
+        return np.stack([table for table, _ in results], axis=1)
+
+
+def _configured(config: dict[str, Any], function: Any, *arguments: Any) -> Any:
+    with config_context(**config):
+        return function(*arguments)
