@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.datasets import load_iris, make_classification
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import accuracy_score
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
@@ -97,6 +97,58 @@ def test_log_loss_of_a_class_that_a_fold_lacks_is_clipped_as_in_the_metric():
     assert_allclose(own, by_metric, atol=1e-9)
 
 
+def test_scores_are_also_laid_out_as_in_logistic_regression_cv():
+    X, y = make_data()
+    shared = {"cv": 4, "loss": "log_loss", "scoring": "neg_log_loss", **TIGHT}
+    model = ARCSigmoidClassifierCV(Cs=[2, 0.01, 0.1], l1_ratios=[1, 0], **shared)
+    assert model.fit(X, y).scores_.shape == (4, 2, 3)
+    assert model.alphas_.tolist() == [0.5, 100, 10]
+    assert model.l1_ratios_.tolist() == [1, 0]
+    one = ARCSigmoidClassifier(loss="log_loss", C=0.1, l1_ratio=1, **TIGHT)
+    expected = cross_val_score(one, X, y, cv=4, scoring="neg_log_loss")
+    assert_allclose(model.scores_[:, 0, 2], expected, atol=1e-6)
+
+
+class KeywordOnly:
+    def split(self, X, y=None, *, groups=None):
+        return GroupKFold(3).split(X, y, groups)
+
+
+class AnyKeywords:
+    def split(self, X, y=None, **keywords):
+        return GroupKFold(3).split(X, y, keywords["groups"])
+
+
+class GroupsLast:
+    def split(self, X, y=None, n_splits=3, groups=None):
+        return GroupKFold(n_splits).split(X, y, groups)
+
+
+class AnotherName:
+    def split(self, X, y, sites, **ignored):
+        return GroupKFold(3).split(X, y, sites)
+
+
+class NoGroups:
+    def split(self, X, y):
+        return GroupKFold(3).split(X, y, np.arange(len(y)) % 3)
+
+
+@pytest.mark.parametrize(
+    "splitter", [KeywordOnly, AnyKeywords, GroupsLast, AnotherName, NoGroups]
+)
+def test_a_splitter_gets_groups_in_the_way_that_it_takes_them(splitter):
+    (X, y), groups = make_data(), np.arange(300) % 3
+    model = ARCSigmoidClassifierCV(Cs=[1], cv=GroupKFold(3))
+    expected = model.fit(X, y, groups=groups).scores_
+    model.set_params(cv=splitter())
+    if splitter is NoGroups:
+        with pytest.raises(TypeError, match="groups"):
+            model.fit(X, y, groups=groups)
+        groups = None
+    assert_array_equal(model.fit(X, y, groups=groups).scores_, expected)
+
+
 def test_a_subclass_may_have_parameters_of_its_own():
     class Tagged(ARCSigmoidClassifierCV):
         def __init__(self, tag="a", loss="log_loss"):
@@ -146,9 +198,10 @@ def test_order_of_the_grid_jobs_and_storage_change_no_score():
     assert_allclose(split_scores(stored), expected, atol=1e-6)
 
 
-def test_folds_can_run_in_other_processes():
+@pytest.mark.parametrize("Cs", [CS, "auto"], ids=str)
+def test_folds_can_run_in_other_processes(Cs):
     X, y = make_data()
-    model = ARCSigmoidClassifierCV(Cs=CS, cv=2, scoring="accuracy", n_jobs=2)
+    model = ARCSigmoidClassifierCV(Cs=Cs, cv=2, scoring="accuracy", n_jobs=2)
     expected = split_scores(model.fit(X, y))
     with joblib.parallel_config("loky"):
         assert_array_equal(split_scores(model.fit(X, y)), expected)
@@ -235,6 +288,9 @@ def test_unconverged_folds_are_warned_of_at_the_callers_line():
         ({"scoring": ["accuracy", "f1"]}, "scoring must be"),
         ({"scoring": "acuracy"}, "scoring"),
         ({"cv": []}, "no folds"),
+        ({"cv": [], "Cs": "auto"}, "no folds"),
+        ({"cv": "LOO"}, "cv must be"),
+        ({"Cs": "auto", "alphas": "auto"}, "either Cs or alphas"),
         ({"cv": GroupKFold(2)}, "groups"),
         ({"tol": -1}, "tol must be"),
     ],
@@ -259,10 +315,10 @@ def test_failed_refit_keeps_the_earlier_search():
     assert model.C_ == 2
 
 
-def test_dask_is_refused():
+def test_dask_is_refused_with_folds():
     da = pytest.importorskip("dask.array")
     X, y = make_data()
-    with pytest.raises(TypeError, match="does not take Dask"):
+    with pytest.raises(TypeError, match="does not take Dask.*cv=.loo."):
         ARCSigmoidClassifierCV().fit(da.from_array(X), y)
 
 

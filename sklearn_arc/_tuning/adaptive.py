@@ -17,13 +17,15 @@ from .._estimator.data import TrainingData
 from .._solver.settings import Settings
 from .grid import Grid
 from .path import Scores, penalty_at_unit_C
-from .results import mean_and_error
+from .results import mean_scores
 
 _POINTS_A_DECADE = 4
+# In points of the lattice. The best score is a narrower peak with L1.
+_L2_STEP, _L1_STEP = 4, 2
 # Read as a prior, the first L2 penalty gives a row's margin this variance.
-_MARGIN_VARIANCE = 10.0
-# A gain counts if it is above both of these shares: of the score, and of its error.
-_SCORE_SHARE, _ERROR_SHARE = 1e-3, 0.1
+_MARGIN_VARIANCE = 2.0
+# A smaller share of the score is not worth another round of fits.
+_LEAST_GAIN = 3e-3
 _MOST_STEPS = 25
 
 
@@ -36,7 +38,6 @@ class Scale(NamedTuple):
     #: At a smaller C some column is still held near zero, so the score may level off
     #: and then rise again.
     frees_all: float
-    #: In points of the lattice.
     step: int
 
 
@@ -53,21 +54,30 @@ def find_scale(
     )
     used = (squares > 0) & (l1 + l2 > 0)
     if not used.any():  # No C changes the model.
-        return Scale(1.0, 1.0, 1.0, _POINTS_A_DECADE)
-    l1, l2, curvatures = l1[used], l2[used], loss.curvature_at_zero * squares[used]
+        return Scale(1.0, 1.0, 1.0, _L2_STEP)
+    l1, l2, squares = l1[used], l2[used], squares[used]
     with np.errstate(over="ignore", divide="ignore"):
         # A column is free from the C at which its L2 term is below its curvature, and
         # its L1 term below the slope that noise alone would give it.
+        curvatures = _curvature_of_empty_model(data) * squares
         noise = np.sqrt(curvatures / data.total_weight)
-        frees = np.maximum(l2 / curvatures, l1 / noise)
+        frees_all = np.maximum(l2 / curvatures, l1 / noise).max()
         if l1_ratio > 0:
-            slopes = _slopes_at_zero(data, settings, mean)[used]
-            entry = (l1 / slopes).min() if slopes.any() else frees.min()
-            return Scale(*_bounded(1.01 * entry, entry, frees.max()), 2)
-        least = 0.1 / (1 / frees).sum()
-        typical = np.exp(np.log(frees).mean()) / len(frees)
-        start = _MARGIN_VARIANCE * loss.curvature_at_zero * data.total_weight * typical
-    return Scale(*_bounded(max(start, least), least, frees.max()), _POINTS_A_DECADE)
+            slopes = _slopes_of_empty_model(data, settings)[used]
+            least = min((l1 / slopes).min(), frees_all)
+            return Scale(*_bounded(1.01 * least, least, frees_all), _L1_STEP)
+        least = 0.1 / (loss.curvature_at_zero * squares / l2).sum()
+        # The geometric mean keeps a few large columns from setting the scale.
+        typical = np.exp(np.log(l2 / squares).mean()) / len(l2)
+        start = _MARGIN_VARIANCE * loss.penalty_factor * data.total_weight * typical
+    return Scale(*_bounded(max(start, least), least, frees_all), _L2_STEP)
+
+
+def _curvature_of_empty_model(data: TrainingData) -> float:
+    """Estimate a row's curvature in its margin, which a rare class makes small."""
+    shares, loss = data.rows.class_shares, data.rows.loss
+    balance = max((1 - shares @ shares) / (1 - 1 / len(shares)), 1e-6)
+    return loss.curvature_at_zero * balance ** (1 if loss.is_convex else 2)
 
 
 def _bounded(*Cs: float) -> tuple[float, float, float]:
@@ -76,9 +86,7 @@ def _bounded(*Cs: float) -> tuple[float, float, float]:
     return start, least, frees_all
 
 
-def _slopes_at_zero(
-    data: TrainingData, settings: Settings, mean: np.ndarray
-) -> np.ndarray:
+def _slopes_of_empty_model(data: TrainingData, settings: Settings) -> np.ndarray:
     """Return the L1 strength that just holds each column at zero in an empty model."""
     rows = data.rows
     coef = np.zeros((rows.n_features + 1, rows.width))
@@ -102,11 +110,10 @@ def search_adaptively(
     def point_at(C: float) -> float:
         return _POINTS_A_DECADE * (math.log10(C) - math.log10(origin))
 
-    def score_at(row: int, point: int) -> tuple[float, float]:
+    def score_at(row: int, point: int) -> float:
         if point not in tables:
             tables[point] = run(grid.with_Cs([C_at(point)]))
-        means, errors = mean_and_error(Scores(*tables[point]))
-        return float(means[row, 0]), float(errors[row, 0])
+        return float(mean_scores(Scores(*tables[point]))[row, 0])
 
     for row in np.argsort(-grid.l1_ratios, kind="stable").tolist():
         *Cs, step = scales[row]
@@ -123,22 +130,16 @@ def search_adaptively(
 class _Curve:
     """The mean score at points of the lattice. Higher points have weaker penalties."""
 
-    def __init__(self, score_at: Callable[[int], tuple[float, float]]) -> None:
+    def __init__(self, score_at: Callable[[int], float]) -> None:
         self._score_at = score_at
         self._scores: dict[int, float] = {}
-        #: The least gain that counts, at each point.
-        self._noise: dict[int, float] = {}
 
     def _add(self, point: int) -> None:
-        score, error = self._score_at(point)
-        if math.isfinite(score):
-            noise = max(_SCORE_SHARE * abs(score), _ERROR_SHARE * error)
-        else:
-            score, noise = -math.inf, 0.0
-        self._scores[point], self._noise[point] = score, noise
+        score = self._score_at(point)
+        self._scores[point] = -math.inf if math.isnan(score) else score
 
     def _gains(self, origin: int, point: int) -> bool:
-        return self._scores[point] > self._scores[origin] + self._noise[point]
+        return _is_gain(self._scores[origin], self._scores[point])
 
     def _best(self) -> int:
         return max(sorted(self._scores), key=self._scores.__getitem__)
@@ -180,6 +181,11 @@ class _Curve:
             peak = round((a + b) / 2 - slope / (2 * curvature))
             height = scores[a] + (peak - a) * (slope + curvature * (peak - b))
             is_new = a < peak < c and peak != b
-            if not (is_new and height > scores[best] + self._noise[best]):
+            if not (is_new and _is_gain(scores[best], height)):
                 return
             self._add(peak)
+
+
+def _is_gain(old: float, new: float) -> bool:
+    """Measure against what is left to gain: a perfect score is 0 or, like AUC, 1."""
+    return new - old > _LEAST_GAIN * min(abs(new), abs(1 - new))

@@ -6,16 +6,15 @@ cross-validation": one Newton step from the fit to all rows, for each row left o
 
 A row x has m margins z. Let g and W be the gradient and the Hessian of its weighted
 loss in z, and H the Hessian of the objective in the coefficients that are free to
-move. With the m by m matrix Q = x H⁻¹ xᵀ, its held-out margins are z + (I − Q W)⁻¹ Q g.
-For the squared error, W and H are those of its convex stand-in.
+move. With the m by m matrix Q = x H⁻¹ xᵀ, the step moves z by (I − Q W)⁻¹ Q g.
 
-``ridge`` is the L2 strength of each column and of the intercept, and ``active`` marks
+``ridge`` is the L2 strength of each column, and ``active``, shaped like ``coef``, marks
 the coefficients that are free to move. Both have the intercept last.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -26,10 +25,14 @@ from scipy.linalg import cholesky, lapack
 from .._rows.interface import Form, Rows
 from .._rows.local import LocalRows
 
+#: From a part of the rows, and their margins, to the step in each margin.
+Steps = Callable[[LocalRows, np.ndarray], np.ndarray]
+
 # Each coefficient gets a ridge of at least this share of its curvature, so that H can
 # be factored where columns repeat, or where all classes' margins can shift together.
 _LEAST_RIDGE = 1e-8
-_COPIED_VALUES = 1 << 20
+#: The most values of X that are copied at a time.
+COPIED_VALUES = 1 << 20
 
 
 class ColumnForm:
@@ -38,62 +41,71 @@ class ColumnForm:
     def __init__(self, rows: Rows) -> None:
         self.rows = rows
 
-    def margins_job(
-        self, coef: np.ndarray, ridge: np.ndarray, active: np.ndarray
-    ) -> Any:
-        """Return a function from a part of the rows to their held-out margins."""
-        rows, (size, width) = self.rows, coef.shape
-        rng, form = np.random.default_rng(0), Form(convex=True, is_multiplied=False)
-        at = rows.evaluate(coef)
+    def steps(self, coef: np.ndarray, ridge: np.ndarray, active: np.ndarray) -> Steps:
+        at, (size, width) = self.rows.evaluate(coef), coef.shape
+        try:
+            convex, root = False, self._root(at, ridge, active, convex=False)
+        except np.linalg.LinAlgError:  # The squared error, short of a strict minimum.
+            convex, root = True, self._root(at, ridge, active, convex=True)
+        if width == 1:
+            return partial(_two_class_steps, root, convex)
+        first, second = np.triu_indices(width)
+        inverse = (root @ root.T).reshape(size, width, size, width)
+        # The identity makes the same pass return x itself.
+        blocks = np.hstack([*inverse[:, first, :, second], np.eye(size)])
+        return partial(_many_class_steps, blocks, convex)
+
+    def _root(
+        self, at: Any, ridge: np.ndarray, active: np.ndarray, convex: bool
+    ) -> np.ndarray:
+        """Return R with R Rᵀ = H⁻¹, which is zero where coefficients are held."""
+        rows, rng = (
+            self.rows,
+            np.random.default_rng(0),
+        )  # All rows, so nothing is drawn.
+        form = Form(convex=convex, is_multiplied=False)
         hessian = rows.curvature(at, rows.n_rows, False, rng, form).matrix()
-        curvatures = hessian.diagonal().reshape(size, width)
-        least = _LEAST_RIDGE * curvatures.max(axis=1)
-        added = np.maximum(ridge, least).repeat(width)
+        least = _LEAST_RIDGE * abs(hessian.diagonal()).reshape(active.shape).max(axis=1)
+        added = np.maximum(ridge, least).repeat(rows.width)
         hessian[np.diag_indices(len(hessian))] += added
         kept = (active.ravel() & (added > 0)).nonzero()[0]
         if len(kept) == 0:
-            return partial(_margins, coef)
-        # H⁻¹ is root @ root.T, with zeros for the coefficients that cannot move.
+            return np.zeros((len(hessian), 1))
         root = np.zeros((len(hessian), len(kept)))
         root[kept] = _inverse_factor(hessian.take(kept, 0).take(kept, 1)).T
-        if width == 1:
-            return partial(_two_class_margins, coef, root)
-        first, second = np.triu_indices(width)
-        blocks = (root @ root.T).reshape(size, width, size, width)[:, first, :, second]
-        blocks = np.concatenate([blocks, np.eye(size)[None]])  # To read x itself too.
-        return partial(_many_class_margins, coef, np.hstack(list(blocks)))
+        return root
 
 
-def _two_class_margins(
-    coef: np.ndarray, root: np.ndarray, part: LocalRows
+def _two_class_steps(
+    root: np.ndarray, convex: bool, part: LocalRows, margins: np.ndarray
 ) -> np.ndarray:
-    margins = _margins(coef, part)
+    steps = np.empty(margins.shape)
     for block, whitened in part.matrix.margins(root):
         Q = np.einsum("ij,ij->i", whitened, whitened)[:, None, None]
-        margins[block] += _step(Q, *_derivatives(part, block, margins[block]))
-    return margins
+        steps[block] = _step(Q, *_derivatives(part, block, margins, convex))
+    return steps
 
 
-def _many_class_margins(
-    coef: np.ndarray, blocks: np.ndarray, part: LocalRows
+def _many_class_steps(
+    blocks: np.ndarray, convex: bool, part: LocalRows, margins: np.ndarray
 ) -> np.ndarray:
     """``blocks`` holds H⁻¹'s block for each pair of classes, and then an identity."""
-    margins, (size, width) = _margins(coef, part), coef.shape
+    steps, width = np.empty(margins.shape), margins.shape[1]
     first, second = np.triu_indices(width)
     pairs = np.empty((width, width), int)
     pairs[first, second] = pairs[second, first] = np.arange(len(first))
     for block, products in part.matrix.margins(blocks):
-        products = products.reshape(len(products), -1, size)
+        products = products.reshape(len(products), -1, len(blocks))
         Q = (products[:, :-1] @ products[:, -1, :, None])[:, pairs, 0]
-        margins[block] += _step(Q, *_derivatives(part, block, margins[block]))
-    return margins
+        steps[block] = _step(Q, *_derivatives(part, block, margins, convex))
+    return steps
 
 
 class RowForm:
     """Factors a matrix with a side of rows times margins, for data that is wide.
 
-    With G = X ridge⁻¹ Xᵀ and W = B Bᵀ, Woodbury's identity gives
-    Bᵀ Q B = I − (I + Bᵀ G B)⁻¹, of which each row needs its own diagonal block.
+    Let G = X ridge⁻¹ Xᵀ, and W = B S Bᵀ with S a diagonal of signs. Woodbury's identity
+    gives Bᵀ Q B = S − S (S + Bᵀ G B)⁻¹ S, of which each row needs its diagonal block.
     """
 
     def __init__(self, rows: LocalRows, fit_intercept: bool) -> None:
@@ -102,34 +114,26 @@ class RowForm:
         self._mean_squares = variance if fit_intercept else variance + mean * mean
         self._last_gram: tuple[np.ndarray, np.ndarray] | None = None
 
-    def margins_job(
-        self, coef: np.ndarray, ridge: np.ndarray, active: np.ndarray
-    ) -> Any:
-        """Return a function from the rows to their held-out margins."""
-        return partial(self._held_out_margins, coef, ridge, active)
+    def steps(self, coef: np.ndarray, ridge: np.ndarray, active: np.ndarray) -> Steps:
+        return partial(self._steps, ridge, active)
 
-    def _held_out_margins(
-        self, coef: np.ndarray, ridge: np.ndarray, active: np.ndarray, rows: LocalRows
+    def _steps(
+        self, ridge: np.ndarray, active: np.ndarray, rows: LocalRows, margins: Any
     ) -> np.ndarray:
-        margins = _margins(coef, rows)
-        (n_rows, width), (g, W) = (
-            margins.shape,
-            _derivatives(rows, slice(None), margins),
-        )
+        g, W = _derivatives(rows, slice(None), margins, convex=False)
         values, vectors = np.linalg.eigh(W)
         # B must have an inverse, even for a row of no weight.
-        roots = np.sqrt(np.maximum(values, 1e-12 * values.max() + 1e-200))[:, None, :]
-        B, inverse = vectors * roots, (vectors / roots).transpose(0, 2, 1)
-        least = _LEAST_RIDGE * float((roots[:, 0, -1] ** 2).sum())
+        floor = 1e-12 * abs(values).max() + 1e-200
+        values[abs(values) < floor] = floor
+        signs, roots = np.sign(values), np.sqrt(abs(values))[:, None, :]
+        least = _LEAST_RIDGE * float(abs(values).max(axis=1).sum())
         is_shared = (active == active[:, :1]).all()
         masks = active.T[:1] if is_shared else active.T
         G = np.stack([self._covariance(ridge, mask, least) for mask in masks], axis=1)
-        right = (G[..., None] * B.transpose(1, 0, 2)).reshape(n_rows, width, -1)
-        system = (B.transpose(0, 2, 1) @ right).reshape(n_rows * width, -1)
-        system[np.diag_indices(len(system))] += 1
-        root = _inverse_factor(system).T.reshape(n_rows, width, -1)
-        leverage = np.eye(width) - root @ root.transpose(0, 2, 1)
-        return margins + _step(inverse.transpose(0, 2, 1) @ leverage @ inverse, g, W)
+        blocks = _inverse_blocks(signs, vectors * roots, G)
+        middle = signs[:, :, None] * (np.eye(g.shape[1]) - blocks * signs[:, None, :])
+        outer = vectors / roots
+        return _step(outer @ middle @ outer.transpose(0, 2, 1), g, W)
 
     def _covariance(
         self, ridge: np.ndarray, active: np.ndarray, least: float
@@ -161,7 +165,7 @@ class RowForm:
 
     def _scaled_columns(self, factors: np.ndarray) -> Iterator[Any]:
         matrix, used = self.rows.matrix, factors.nonzero()[0]
-        step = max(1, _COPIED_VALUES * matrix.n_features // max(1, matrix.n_stored))
+        step = max(1, COPIED_VALUES * matrix.n_features // max(1, matrix.n_stored))
         for start in range(0, len(used), step):
             columns = used[start : start + step]
             block = matrix.by_column(np.arange(matrix.n_rows), columns)
@@ -172,21 +176,29 @@ def _inverses(values: np.ndarray, where: np.ndarray) -> np.ndarray:
     return np.divide(1, values, out=np.zeros(len(values)), where=where)
 
 
+def _inverse_blocks(signs: np.ndarray, B: np.ndarray, G: np.ndarray) -> np.ndarray:
+    """Return each row's block of (S + Bᵀ G B)⁻¹. G's middle axis is the margins."""
+    n_rows, width = signs.shape
+    right = (G[..., None] * B.transpose(1, 0, 2)).reshape(n_rows, width, -1)
+    system = (B.transpose(0, 2, 1) @ right).reshape(signs.size, -1)
+    system[np.diag_indices(signs.size)] += signs.ravel()
+    if signs.min() > 0:  # Cholesky's method takes a third of the work.
+        root = _inverse_factor(system).T.reshape(n_rows, width, -1)
+        return root @ root.transpose(0, 2, 1)
+    return np.einsum("ijik->ijk", np.linalg.inv(system).reshape(signs.shape * 2))
+
+
 def _inverse_factor(matrix: np.ndarray) -> np.ndarray:
     """Return the inverse of the lower Cholesky factor, overwriting the matrix."""
     lower = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
 
 
-def _margins(coef: np.ndarray, part: LocalRows) -> np.ndarray:
-    return np.vstack([margins for _, margins in part.matrix.margins(coef)])
-
-
 def _derivatives(
-    part: LocalRows, block: slice, margins: np.ndarray
+    part: LocalRows, block: slice, margins: np.ndarray, convex: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return g and W for some rows."""
-    _, slopes, q, p = part.loss.derivatives(margins, part.labels[block], convex=True)
+    _, slopes, q, p = part.loss.derivatives(margins[block], part.labels[block], convex)
     weights = part.weights[block, None]
     g, q = weights * slopes, weights * q
     if margins.shape[1] == 1:
@@ -196,7 +208,11 @@ def _derivatives(
 
 
 def _step(Q: np.ndarray, g: np.ndarray, W: np.ndarray) -> np.ndarray:
-    """Return (I − Q W)⁻¹ Q g for each row."""
+    """Return (I − Q W)⁻¹ Q g for each row, with the sign that raises the row's loss.
+
+    The sign is wrong only where the other rows' Hessian is not positive definite.
+    """
     if g.shape[1] == 1:
-        return Q[:, 0] * g / np.maximum(1 - Q[:, 0] * W[:, 0], _LEAST_RIDGE)
-    return np.linalg.solve(np.eye(g.shape[1]) - Q @ W, Q @ g[:, :, None])[:, :, 0]
+        return abs(Q[:, 0]) * g / np.maximum(abs(1 - Q[:, 0] * W[:, 0]), _LEAST_RIDGE)
+    steps = np.linalg.solve(np.eye(g.shape[1]) - Q @ W, Q @ g[:, :, None])[:, :, 0]
+    return steps * np.sign(np.einsum("ik,ik->i", steps, g))[:, None]

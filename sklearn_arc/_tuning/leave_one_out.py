@@ -8,19 +8,22 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._estimator.data import TrainingData
 from .._rows.local import LocalRows
 from .._rows.moments import far_columns
 from .._solver.settings import Settings
 from .grid import Candidate
-from .influence import ColumnForm, RowForm
+from .influence import COPIED_VALUES, ColumnForm, RowForm, Steps
 from .path import penalty_at_unit_C
 from .scoring import GREATEST_LOSS, ScorerScoring
 
 #: The greatest side of the matrix that is factored for each C. Its cost grows with the
 #: cube of the side, and from about here five folds are quicker.
 MAX_SIDE = 2000
+# A step in a margin that the intercept alone could cause, as for a class of two rows.
+_SHORT_STEP = 1.0
 
 
 def check_data(data: TrainingData) -> None:
@@ -52,10 +55,11 @@ class LeaveOneOutScoring:
     ) -> None:
         self._data, self._settings, self._scorer = data, settings, scorer
         rows, (mean, self._variance) = data.rows, moments
+        self._mean = mean * settings.fit_intercept
         far = far_columns(*moments) & settings.fit_intercept
         self._form: ColumnForm | RowForm
         if rows.n_rows >= rows.n_features:
-            self._centre = mean * settings.fit_intercept
+            self._centre = self._mean
             self._form = ColumnForm(rows.centred(self._centre, far))
         elif (local := rows.in_memory()) is not None:
             self._centre = mean * far  # Sparse rows must stay sparse.
@@ -82,6 +86,7 @@ class LeaveOneOutScoring:
         return -mean, math.sqrt(max(variance, 0.0))
 
     def _margins_job(self, candidate: Candidate, coef: np.ndarray) -> Any:
+        """Return a function from a part of the rows to their held-out margins."""
         settings, weighted = self._settings, self._data.weighted
         if weighted is not None:  # The rows know only the classes that have weight.
             coef = (
@@ -96,7 +101,10 @@ class LeaveOneOutScoring:
         active[-1] = settings.fit_intercept
         centred = np.array(coef, order="C")
         centred[-1] += self._centre @ coef[:-1]
-        return self._form.margins_job(centred, penalty.l2, active)
+        steps = self._form.steps(centred, penalty.l2, active)
+        if candidate.l1_ratio > 0:
+            steps = partial(_limited, steps, centred, self._mean - self._centre)
+        return partial(_held_out_margins, steps, centred)
 
     def _for_all_classes(self, margins: np.ndarray, coef: np.ndarray) -> np.ndarray:
         weighted = self._data.weighted
@@ -108,6 +116,39 @@ class LeaveOneOutScoring:
         everything = np.tile(coef[-1], (len(margins), 1))
         everything[:, weighted] = margins
         return everything
+
+
+def _held_out_margins(steps: Steps, coef: np.ndarray, part: LocalRows) -> np.ndarray:
+    margins = np.vstack([margins for _, margins in part.matrix.margins(coef)])
+    return margins + steps(part, margins)
+
+
+def _limited(
+    steps_of: Steps,
+    coef: np.ndarray,
+    mean: np.ndarray,
+    part: LocalRows,
+    margins: np.ndarray,
+) -> np.ndarray:
+    """Shorten long steps to Σ |x − mean| |coef|, which zeroing coefficients can reach.
+
+    L1 adds no curvature, so if a row alone supports a coefficient, its Newton step has
+    no bound. Without that row, the coefficient would really stop at zero.
+    """
+    steps = steps_of(part, margins)
+    if steps.shape[1] > 1:  # What all the margins share changes no prediction.
+        steps -= np.median(steps, axis=1, keepdims=True)
+    lengths, used = abs(steps).max(axis=1), np.flatnonzero(coef[:-1].any(axis=1))
+    far = (lengths > _SHORT_STEP).nonzero()[0]
+    count = max(1, COPIED_VALUES // (len(used) + 1))
+    for rows in (far[start : start + count] for start in range(0, len(far), count)):
+        values = part.matrix.by_column(rows, used)
+        values = values.toarray() if sparse.issparse(values) else values
+        reach = (abs(values[:, :-1] - mean[used]) @ abs(coef[used])).max(axis=1)
+        steps[rows] *= np.minimum(np.maximum(reach, _SHORT_STEP) / lengths[rows], 1)[
+            :, None
+        ]
+    return steps
 
 
 def _loss_sums(job: Callable[[LocalRows], np.ndarray], part: LocalRows) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from typing import Any
 
@@ -15,19 +14,14 @@ from .path import Scores
 _ADVICE_ON_FOLDS = "Give cv folds that hold every class, or use scoring=None."
 
 
-def mean_and_error(scores: Scores) -> tuple[np.ndarray, np.ndarray]:
-    """Return each candidate's mean score over the splits, and its standard error."""
-    means, spreads, n_splits = _summary(scores)
-    return means, spreads / math.sqrt(n_splits)
+def mean_scores(scores: Scores) -> np.ndarray:
+    return _scored_splits(scores).mean(axis=0)
 
 
-def _summary(scores: Scores) -> tuple[np.ndarray, np.ndarray, int]:
+def _scored_splits(scores: Scores) -> np.ndarray:
     """Leave out the splits that have no score at all, unless none has one."""
     is_scored = _is_scored(scores)
-    values = scores.score[is_scored] if is_scored.any() else scores.score
-    if len(scores.score) == 1:
-        return values[0].copy(), scores.error[0].copy(), 1
-    return values.mean(axis=0), values.std(axis=0), len(values)
+    return scores.score[is_scored] if is_scored.any() else scores.score
 
 
 def _is_scored(scores: Scores) -> np.ndarray:
@@ -36,7 +30,9 @@ def _is_scored(scores: Scores) -> np.ndarray:
 
 def tabulate(grid: Grid, scores: Scores) -> dict[str, Any]:
     """Return ``cv_results_``: all the Cs for one l1_ratio, then for the next."""
-    means, spreads, _ = _summary(scores)
+    means = mean_scores(scores)
+    has_one_split = len(scores.score) == 1
+    spreads = scores.error[0] if has_one_split else _scored_splits(scores).std(axis=0)
     if np.isnan(means).all():
         raise ValueError(
             "scoring gave no value of C a score. The folds may lack a class. "
@@ -50,7 +46,7 @@ def tabulate(grid: Grid, scores: Scores) -> dict[str, Any]:
         "params": [each.params for ratio in ratios for each in grid.candidates(ratio)],
         **{f"split{i}_test_score": row.flatten() for i, row in enumerate(scores.score)},
         "mean_test_score": means.ravel(),
-        "std_test_score": spreads.ravel(),
+        "std_test_score": spreads.flatten(),
     }
     for name, times in [
         ("fit_time", scores.fit_time),

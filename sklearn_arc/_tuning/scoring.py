@@ -81,7 +81,7 @@ class FixedPredictions(ClassifierMixin, BaseEstimator):
 
     def __init__(self, model: Any, X: Any, margins: np.ndarray) -> None:
         self.model, self.X, self.margins = model, X, margins
-        vars(self).update(vars(model))  # A scorer may read coef_ or a parameter.
+        self.__dict__.update(vars(model))  # A scorer may read coef_ or a parameter.
 
     def _margins_of(self, X: Any) -> np.ndarray:
         if X is not self.X:

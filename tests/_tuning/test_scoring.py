@@ -59,6 +59,46 @@ def test_leave_one_out_agrees_with_the_loss_itself(names, loss, scoring):
     assert_allclose(scores(*rows, scoring=scoring, **shared), scores(*rows, **shared))
 
 
+def renamed_metric(truth, probability):
+    return -metrics.brier_score_loss(truth, probability)
+
+
+@pytest.mark.parametrize("names", [[1, 2], [-1, 0]], ids=str)
+def test_a_metric_of_any_name_does_not_guess_the_positive_class(names):
+    scorer = metrics.make_scorer(renamed_metric, response_method="predict_proba")
+    rows = X[:10], np.array(names)[y[:10]]
+    expected = scores(*rows, cv=LeaveOneOut())
+    assert_allclose(scores(*rows, cv=LeaveOneOut(), scoring=scorer), expected)
+
+
+def test_a_scorer_that_names_a_label_keeps_it_in_folds_of_one_class():
+    def hits_of_label_1(truth, guess):
+        return np.mean((truth == 1) & (guess == 1))
+
+    shared = {"scoring": metrics.make_scorer(hits_of_label_1), "cv": LeaveOneOut()}
+    expected = scores(X[:12], 1 - y[:12], **shared)
+    assert_allclose(scores(X[:12], y[:12] + 1, **shared), expected)
+
+
+def test_a_scorer_may_refuse_weights_in_any_words():
+    def picky(model, X, y, **keywords):
+        if keywords:
+            raise TypeError("no extras, please")
+        return model.score(X, y)
+
+    with pytest.warns(UserWarning, match="takes no sample_weight"):
+        weighted = scores(X, y, np.ones(120), scoring=picky)
+    assert_allclose(weighted, scores(X, y, scoring="accuracy"))
+
+
+def test_a_fault_in_a_scorers_use_of_weights_comes_through():
+    def faulty(model, X, y, sample_weight=None):
+        return 0 if sample_weight is None else len(X, sample_weight=sample_weight)
+
+    with pytest.raises(TypeError, match="len"):
+        scores(X, y, np.ones(120), scoring=faulty)
+
+
 def test_folds_that_lack_a_class_are_all_scored(loss):
     X, y = make_data(4, 120)
     order = y.argsort()
