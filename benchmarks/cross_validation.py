@@ -1,31 +1,51 @@
-"""Times the search for C over the suite, beside LogisticRegressionCV.
+"""Measures the searches for C on the suite and the tables, beside LogisticRegressionCV.
 
-    python benchmarks/cross_validation.py DATA_FOLDER [--sets ...]
+    python benchmarks/cross_validation.py DATA_FOLDER [--sets ...] [--cache peer.json]
 
-Both try the same ten values of C on the same five folds of the standardised rows,
-choose by the held-out log loss and refit. The peer runs on the better of one thread
-and two.
+The peer tries ten values of C on five folds, chooses by the held-out log loss and
+refits, on the better of one thread and two. With the log loss, each of our searches is
+compared with it in time and in log loss on the test rows. With the squared error, the
+adaptive searches are compared with our fixed grid, in time and in Brier score. Data
+that is beyond the size limit of cv="loo" is left out of that search's figures.
 """
 
 from __future__ import annotations
 
 import argparse
 import inspect
+import json
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
-from typing import Any
+from typing import Any, NamedTuple
 
 import datasets
 import numpy as np
-from reference import held_out_scores
 from sklearn.linear_model import LogisticRegressionCV
 from timing import best_peer_time, best_time, describe_machine
 
 from sklearn_arc import ARCSigmoidClassifierCV
 
-SECONDS = 0.3
+SEARCHES: dict[str, dict[str, Any]] = {
+    "grid": {},
+    "grid, 2 jobs": {"n_jobs": 2},
+    "auto": {"Cs": "auto"},
+    "auto, loo": {"Cs": "auto", "cv": "loo"},
+}
+#: For each loss: the search to compare with, the others, and the measure of quality.
+COMPARISONS = {
+    "log_loss": ("peer", list(SEARCHES), "log loss"),
+    "squared_error": ("grid", ["auto", "auto, loo"], "Brier score"),
+}
+
+
+class Result(NamedTuple):
+    seconds: float
+    test_loss: float
+    C: float
+    n_Cs: int
 
 
 def peer() -> Any:
@@ -35,42 +55,110 @@ def peer() -> Any:
     return LogisticRegressionCV(scoring="neg_log_loss", **(newer if is_newer else {}))
 
 
-def measure(name: str, split: datasets.Split) -> tuple[float, float, float]:
-    """Return the peer's time, ours, and ours with two jobs."""
-    runs = [best_peer_time(partial(peer().fit, split.X, split.y), SECONDS)]
-    for n_jobs in (None, 2):
-        search = ARCSigmoidClassifierCV(loss="log_loss", n_jobs=n_jobs)
-        runs.append(best_time(partial(search.fit, split.X, split.y), SECONDS))
-    print(f"{name:18}", *(f"{seconds:8.3f}" for seconds, _ in runs), end="")
-    for _, model in runs[:2]:
-        score = held_out_scores(model, split.X_test, split.y_test)[1]
-        print(f"   C {np.ravel(model.C_)[0]:<8.2g} log loss {score:.4f}", end="")
-    print(flush=True)
-    return runs[0][0], runs[1][0], runs[2][0]
+def loss_on_test_rows(model: Any, split: datasets.Split, loss: str) -> float:
+    """Leave out any test row of a class that the training rows lack."""
+    truth = split.y_test[:, None] == model.classes_
+    known = truth.any(axis=1)
+    probabilities, truth = model.predict_proba(split.X_test)[known], truth[known]
+    if loss == "log_loss":
+        return float(-np.log(np.maximum(probabilities[truth], 1e-16)).mean())
+    return float(((probabilities - truth) ** 2).sum(axis=1).mean())
+
+
+def run(search: str, loss: str, split: datasets.Split, seconds: float) -> Result | None:
+    """Return None if the search refuses the data as too large."""
+    if search == "peer":
+        model, timer = peer(), best_peer_time
+    else:
+        model, timer = ARCSigmoidClassifierCV(loss=loss, **SEARCHES[search]), best_time
+    try:
+        taken, _ = timer(partial(model.fit, split.X, split.y), seconds)
+    except ValueError as error:
+        if "too large for cv='loo'" in str(error):
+            return None
+        raise
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # The peer's, from 1.10.
+        C, n_Cs = float(np.ravel(model.C_)[0]), len(model.Cs_)
+    return Result(taken, loss_on_test_rows(model, split, loss), C, n_Cs)
+
+
+def cached_peer(
+    name: str, split: datasets.Split, seconds: float, cache: Path | None
+) -> Result | None:
+    known = json.loads(cache.read_text()) if cache and cache.exists() else {}
+    if name not in known:
+        known[name] = run("peer", "log_loss", split, seconds)
+        if cache:
+            cache.write_text(json.dumps(known, indent=1))
+    return Result(*known[name])
+
+
+def splits(arguments: argparse.Namespace) -> Iterator[tuple[str, datasets.Split]]:
+    folder, tables = arguments.folder, datasets.table_names()
+    for name in arguments.sets or [*datasets.suite_names(folder), *tables]:
+        read = datasets.table_splits if name in tables else datasets.suite_splits
+        for form, split in read(name, folder).items():
+            if form in arguments.forms:
+                yield f"{name} {form}", split
+
+
+def summarise(title: str, measure: str, pairs: dict[str, tuple[Any, Any]]) -> None:
+    speeds = {name: old.seconds / new.seconds for name, (old, new) in pairs.items()}
+    losses = {name: new.test_loss / old.test_loss for name, (old, new) in pairs.items()}
+    slowest, worst = min(speeds, key=speeds.get), max(losses, key=losses.get)
+    n_Cs = np.mean([new.n_Cs for _, new in pairs.values()])
+    print(
+        f"{title}, on {len(pairs)} sets, with {n_Cs:.1f} values of C on average\n"
+        f"    times as fast: {geometric_mean(speeds.values()):.2f}; least "
+        f"{speeds[slowest]:.2f}, on {slowest}\n"
+        f"    ratio of test {measure}: {geometric_mean(losses.values()):.3f}; worst "
+        f"{losses[worst]:.3f}, on {worst}"
+    )
+
+
+def read_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--sets", nargs="+", help="of the suite, or tables")
+    forms = ["std", "csr", "dense", "raw"]
+    parser.add_argument("--forms", nargs="+", choices=forms, default=forms[:2])
+    losses = list(COMPARISONS)
+    parser.add_argument("--losses", nargs="+", choices=losses, default=losses)
+    parser.add_argument("--cache", type=Path, help="keeps the peer's results, as JSON")
+    parser.add_argument("--seconds", type=float, default=0.3, help="to repeat a search")
+    return parser.parse_args()
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--sets", nargs="+")
-    arguments = parser.parse_args()
+    arguments = read_arguments()
     describe_machine()
     warnings.filterwarnings("ignore", "The least populated class")
-    print("Seconds for the peer, ours, and ours with n_jobs=2; then the two choices")
-    times = np.array(
-        [
-            measure(name, datasets.suite_splits(name, arguments.folder)["std"])
-            for name in arguments.sets or datasets.suite_names(arguments.folder)
-        ]
-    )
-    for title, (above, below) in {
-        "Our time over the peer's": (times[:, 1], times[:, 0]),
-        "Two jobs over one": (times[:, 2], times[:, 1]),
-    }.items():
-        print(
-            f"{title}: geometric mean {geometric_mean(above / below):.2f}, worst "
-            f"{max(above / below):.2f}, of the totals {above.sum() / below.sum():.2f}"
-        )
+    print(f"{'':52} {'seconds':>8} {'test loss':>10} {'C':>9} {'values':>6}")
+    pairs: dict[tuple[str, str], dict[str, tuple[Any, Any]]] = {}
+    for name, split in splits(arguments):
+        for loss in arguments.losses:
+            baseline, others, _ = COMPARISONS[loss]
+            results = {}
+            for search in (baseline, *others):
+                if search == "peer":
+                    found = cached_peer(name, split, arguments.seconds, arguments.cache)
+                else:
+                    found = run(search, loss, split, arguments.seconds)
+                if found is not None:
+                    results[search] = found
+                    figures = "{:8.3f} {:10.4g} {:9.2g} {:6}".format(*found)
+                    print(f"{name:24} {loss:14} {search:12} {figures}", flush=True)
+            for search in others:
+                if search in results:
+                    pair = results[baseline], results[search]
+                    pairs.setdefault((loss, search), {})[name] = pair
+    print("\nGeometric means")
+    for (loss, search), by_name in pairs.items():
+        baseline, _, measure = COMPARISONS[loss]
+        summarise(f"{loss}: '{search}' against '{baseline}'", measure, by_name)
 
 
 if __name__ == "__main__":

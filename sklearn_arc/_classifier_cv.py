@@ -15,6 +15,7 @@ from ._estimator.docstrings import borrows_from
 from ._estimator.fitting import FittingClassifier
 from ._estimator.parameters import Penalty, read_settings, with_l1_ratio
 from ._inference.method import CoefTableMixin
+from ._inputs.diagnosis import NamingColumns
 from ._tuning.grid import inverses, read_grid
 from ._tuning.report import print_search
 from ._tuning.results import tabulate, warn_of_faults
@@ -207,10 +208,11 @@ class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
         settings = read_settings(self)
         grid = read_grid(self.Cs, self.alphas, self.l1_ratios)
         with_l1_ratio(settings, grid.l1_ratios.max(), "l1_ratios")  # Refuses early.
-        everything = labelled(self, X, y, sample_weight)
-        routed = route(self, everything.weights, groups, params)
         plain = ARCSigmoidClassifier(**{name: getattr(self, name) for name in _SHARED})
-        grid, scores = search(self, plain, settings, grid, X, everything, routed)
+        with NamingColumns(X):
+            everything = labelled(self, X, y, sample_weight)
+            routed = route(self, everything.weights, groups, params)
+            grid, scores = search(self, plain, settings, grid, X, everything, routed)
         results = tabulate(grid, scores)
         warn_of_faults(grid, scores)
         best = int(results["rank_test_score"].argmin())
@@ -225,8 +227,8 @@ class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
             settings = with_l1_ratio(settings, self.l1_ratio_)
             training = X, everything.y, everything.weights
             validation = X_val, y_val, sample_weight_val
-            doubt = self._fit_at(self.C_, settings, training, validation, params)
-        warn_of(doubt)
+            warning = self._fit_at(self.C_, settings, training, validation, params)
+        warn_of(warning)
         return self
 
     def _publish_as_arrays(self) -> None:

@@ -302,6 +302,15 @@ def test_bad_parameters_are_named(parameters, message):
     assert not hasattr(model, "C_")
 
 
+@pytest.mark.parametrize("cv", [2, "loo"])
+def test_a_column_with_missing_values_is_named(cv):
+    pd = pytest.importorskip("pandas")
+    X, y = make_data()
+    X[3, 2] = np.nan
+    with pytest.raises(ValueError, match="column 'c'"):
+        ARCSigmoidClassifierCV(cv=cv).fit(pd.DataFrame(X, columns=list("abcdef")), y)
+
+
 def test_fold_without_weight_is_refused():
     with pytest.raises(ValueError, match="held-out part of a fold has no row"):
         ARCSigmoidClassifierCV(cv=KFold(3)).fit(*make_data(), np.arange(300) >= 100)

@@ -26,6 +26,8 @@ _L2_STEP, _L1_STEP = 4, 2
 _MARGIN_VARIANCE = 2.0
 # A smaller share of the score is not worth another round of fits.
 _LEAST_GAIN = 3e-3
+# The least that counts as left to gain, as a share of what has been gained.
+_NEARLY_PERFECT = 0.03
 _MOST_STEPS = 25
 
 
@@ -138,8 +140,12 @@ class _Curve:
         score = self._score_at(point)
         self._scores[point] = -math.inf if math.isnan(score) else score
 
-    def _gains(self, origin: int, point: int) -> bool:
-        return _is_gain(self._scores[origin], self._scores[point])
+    def _is_gain(self, old: float, new: float) -> bool:
+        """Compare with what is left to gain: a perfect score is 0, or 1 as for AUC."""
+        left = min(abs(new), abs(1 - new))
+        # On separable classes, the loss falls by the same factor at every step.
+        worst = min(filter(math.isfinite, self._scores.values()), default=new)
+        return new - old > _LEAST_GAIN * max(left, _NEARLY_PERFECT * (new - worst))
 
     def _best(self) -> int:
         return max(sorted(self._scores), key=self._scores.__getitem__)
@@ -154,8 +160,9 @@ class _Curve:
         losses = 0
         for point in range(start + step, start + _MOST_STEPS * step, step):
             self._add(point)
-            losses = losses + 1 if self._gains(point, point - step) else 0
-            has_levelled = point >= frees_all and not self._gains(point - step, point)
+            old, new = self._scores[point - step], self._scores[point]
+            losses = losses + 1 if self._is_gain(new, old) else 0
+            has_levelled = point >= frees_all and not self._is_gain(old, new)
             if has_levelled or losses == 2:
                 break
         for point in range(start, start - _MOST_STEPS * step, -step):
@@ -181,11 +188,6 @@ class _Curve:
             peak = round((a + b) / 2 - slope / (2 * curvature))
             height = scores[a] + (peak - a) * (slope + curvature * (peak - b))
             is_new = a < peak < c and peak != b
-            if not (is_new and _is_gain(scores[best], height)):
+            if not (is_new and self._is_gain(scores[best], height)):
                 return
             self._add(peak)
-
-
-def _is_gain(old: float, new: float) -> bool:
-    """Measure against what is left to gain: a perfect score is 0 or, like AUC, 1."""
-    return new - old > _LEAST_GAIN * min(abs(new), abs(1 - new))

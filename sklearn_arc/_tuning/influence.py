@@ -44,21 +44,27 @@ class ColumnForm:
     def steps(self, coef: np.ndarray, ridge: np.ndarray, active: np.ndarray) -> Steps:
         at, (size, width) = self.rows.evaluate(coef), coef.shape
         try:
-            convex, root = False, self._root(at, ridge, active, convex=False)
+            convex, (kept, root) = False, self._root(at, ridge, active, convex=False)
         except np.linalg.LinAlgError:  # The squared error, short of a strict minimum.
-            convex, root = True, self._root(at, ridge, active, convex=True)
+            convex, (kept, root) = True, self._root(at, ridge, active, convex=True)
         if width == 1:
-            return partial(_two_class_steps, root, convex)
+            directions = np.zeros((size, max(1, len(kept))))
+            directions[kept, : len(kept)] = root.T
+            return partial(_two_class_steps, directions, convex)
+        inverse = np.zeros((coef.size, coef.size))
+        if len(kept):
+            lower = lapack.dlauum(root, lower=True, overwrite_c=True)[0]
+            inverse[np.ix_(kept, kept)] = lower + np.tril(lower, -1).T
         first, second = np.triu_indices(width)
-        inverse = (root @ root.T).reshape(size, width, size, width)
+        by_pair = inverse.reshape(size, width, size, width)[:, first, :, second]
         # The identity makes the same pass return x itself.
-        blocks = np.hstack([*inverse[:, first, :, second], np.eye(size)])
+        blocks = np.hstack([*by_pair, np.eye(size)])
         return partial(_many_class_steps, blocks, convex)
 
     def _root(
         self, at: Any, ridge: np.ndarray, active: np.ndarray, convex: bool
-    ) -> np.ndarray:
-        """Return R with R Rᵀ = H⁻¹, which is zero where coefficients are held."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the places of the free coefficients, and R with Rᵀ R = H⁻¹."""
         rows, rng = (
             self.rows,
             np.random.default_rng(0),
@@ -70,10 +76,8 @@ class ColumnForm:
         hessian[np.diag_indices(len(hessian))] += added
         kept = (active.ravel() & (added > 0)).nonzero()[0]
         if len(kept) == 0:
-            return np.zeros((len(hessian), 1))
-        root = np.zeros((len(hessian), len(kept)))
-        root[kept] = _inverse_factor(hessian.take(kept, 0).take(kept, 1)).T
-        return root
+            return kept, np.empty((0, 0))
+        return kept, _inverse_factor(hessian.take(kept, 0).take(kept, 1))
 
 
 def _two_class_steps(

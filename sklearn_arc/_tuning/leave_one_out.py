@@ -19,8 +19,8 @@ from .influence import COPIED_VALUES, ColumnForm, RowForm, Steps
 from .path import penalty_at_unit_C
 from .scoring import GREATEST_LOSS, ScorerScoring
 
-#: The greatest side of the matrix that is factored for each C. Its cost grows with the
-#: cube of the side, and from about here five folds are quicker.
+#: The greatest side of the matrix that is factored for each C. It takes 32 MB, and the
+#: work grows with the cube of the side.
 MAX_SIDE = 2000
 # A step in a margin that the intercept alone could cause, as for a class of two rows.
 _SHORT_STEP = 1.0

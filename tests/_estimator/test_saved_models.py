@@ -22,6 +22,7 @@ FOLDER = Path(__file__).parents[1] / "saved_models"
 FIRST_FORMATS = {
     **dict.fromkeys(["two-classes", "many-classes", "named-columns", "cv"], 1),
     **dict.fromkeys(["log-loss-l1", "cv-positive", "weightless-class"], 2),
+    **dict.fromkeys(["column-penalties", "cv-auto-loo"], 3),
 }
 SAVED = [
     f"format-{version}/{name}"
@@ -66,6 +67,19 @@ def test_a_search_saved_before_alpha_and_loss_existed_has_them():
     assert_equal(model.cv_results_["param_l1_ratio"], [0, 0])
     assert_allclose(model.cv_results_["param_alpha"], 1 / model.Cs_)
     assert_equal(model.to_logistic_regression().coef_, model.coef_)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape"), [("format-1/cv", (3, 1, 2)), ("format-2/cv-positive", (5, 2, 3))]
+)
+def test_an_earlier_search_has_its_scores_as_an_array(name, shape):
+    model = joblib.load(FOLDER / f"{name}.joblib")
+    assert model.scores_.shape == shape
+    means = model.cv_results_["mean_test_score"]
+    assert_allclose(model.scores_.mean(axis=0).ravel(), means)
+    assert_allclose(model.alphas_, 1 / model.Cs_)
+    assert_equal(model.l1_ratios_, model.l1_ratios)
+    assert (model.standardize, model.penalty_weights) == (False, None)
 
 
 def test_a_subclass_gets_the_defaults_of_parameters_that_it_does_not_take():

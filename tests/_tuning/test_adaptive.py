@@ -70,6 +70,18 @@ def test_it_ends_where_the_score_has_levelled_off(capsys):
     assert ("had levelled off" in capsys.readouterr().out) == is_at_edge
 
 
+def test_it_ends_on_separable_classes_once_the_score_is_nearly_perfect(loss):
+    model = search(X[:, :3] + 50 * y[:, None], y, loss=loss, cv="loo")
+    assert len(model.Cs_) <= 8 and best_score(model) > -1e-4
+
+
+def test_a_rare_class_does_not_end_it_on_the_level_start():
+    X = np.random.default_rng(0).standard_normal((1000, 1))
+    y = (np.arange(1000) % 100 == 0).astype(int)
+    shared = {"loss": "squared_error", "cv": 2, "scoring": "f1"}
+    assert best_score(search(X + 7 * y[:, None], y, **shared)) > 0.8
+
+
 @pytest.mark.parametrize("cv", [3, "loo"])
 def test_a_scorer_leads_the_search(cv):
     def closeness(model, X, y):

@@ -87,6 +87,13 @@ def test_a_lasso_coefficient_that_rests_on_one_row_stops_at_zero():
 
 
 @shapes
+def test_a_model_with_no_free_coefficient_scores_as_it_predicts(shape, n_classes):
+    empty = {"l1_ratios": [1], "Cs": [1e-6], "fit_intercept": False}
+    model = search(*make_data(n_classes, *shape), loss="log_loss", **empty)
+    assert_allclose(model.scores_, -np.log(n_classes))
+
+
+@shapes
 def test_a_column_may_be_unpenalised(shape):
     X, y = make_data(2, *shape)
     factors = np.arange(X.shape[1]) % 40

@@ -32,6 +32,10 @@ def fitted_models():
     search = ARCSigmoidClassifierCV(alphas=3, l1_ratios=(0.0, 0.5), positive=True)
     yield "cv-positive", search.fit(X, y == 2), X
     yield "weightless-class", ARCSigmoidClassifier().fit(X, y, 1.0 * (y != 1)), X
+    by_column = {"standardize": True, "penalty_weights": {iris.feature_names[0]: 0.1}}
+    yield "column-penalties", ARCSigmoidClassifier(**by_column).fit(frame, y), frame
+    search = ARCSigmoidClassifierCV(Cs="auto", cv="loo", **by_column)
+    yield "cv-auto-loo", search.fit(frame, names), frame
 
 
 def save(folder, name, model, rows):
