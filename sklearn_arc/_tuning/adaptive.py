@@ -28,6 +28,8 @@ _MARGIN_VARIANCE = 2.0
 _LEAST_GAIN = 3e-3
 # The least that counts as left to gain, as a share of what has been gained.
 _NEARLY_PERFECT = 0.03
+# How far to go once every column is free. Beyond it, a score only creeps upwards.
+_MOST_DECADES = 8
 _MOST_STEPS = 25
 
 
@@ -157,13 +159,13 @@ class _Curve:
         penalties, which are also the quicker to fit.
         """
         self._add(start)
-        losses = 0
+        losses, last = 0, max(start, frees_all) + _MOST_DECADES * _POINTS_A_DECADE
         for point in range(start + step, start + _MOST_STEPS * step, step):
             self._add(point)
             old, new = self._scores[point - step], self._scores[point]
             losses = losses + 1 if self._is_gain(new, old) else 0
             has_levelled = point >= frees_all and not self._is_gain(old, new)
-            if has_levelled or losses == 2:
+            if has_levelled or losses == 2 or point >= last:
                 break
         for point in range(start, start - _MOST_STEPS * step, -step):
             # Two equal scores may lie on either side of a peak, so three are needed.

@@ -212,11 +212,7 @@ def _derivatives(
 
 
 def _step(Q: np.ndarray, g: np.ndarray, W: np.ndarray) -> np.ndarray:
-    """Return (I − Q W)⁻¹ Q g for each row, with the sign that raises the row's loss.
-
-    The sign is wrong only where the other rows' Hessian is not positive definite.
-    """
+    """Return (I − Q W)⁻¹ Q g for each row."""
     if g.shape[1] == 1:
-        return abs(Q[:, 0]) * g / np.maximum(abs(1 - Q[:, 0] * W[:, 0]), _LEAST_RIDGE)
-    steps = np.linalg.solve(np.eye(g.shape[1]) - Q @ W, Q @ g[:, :, None])[:, :, 0]
-    return steps * np.sign(np.einsum("ik,ik->i", steps, g))[:, None]
+        return Q[:, 0] * g / np.maximum(1 - Q[:, 0] * W[:, 0], _LEAST_RIDGE)
+    return np.linalg.solve(np.eye(g.shape[1]) - Q @ W, Q @ g[:, :, None])[:, :, 0]

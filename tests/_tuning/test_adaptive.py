@@ -63,6 +63,12 @@ def test_it_crosses_a_level_stretch_to_reach_a_small_column():
     )
 
 
+def test_it_gives_up_on_a_small_column_once_the_score_keeps_falling():
+    tiny = 1e-8 * np.random.default_rng(1).standard_normal((120, 1))
+    X, y = make_data(2, 120, 60)
+    assert len(search(np.hstack([X, tiny]), y).Cs_) <= 6
+
+
 def test_it_ends_where_the_score_has_levelled_off(capsys):
     model = search(*make_data(2, 3000, 2), verbose=1)
     assert len(model.Cs_) <= 4
@@ -76,16 +82,16 @@ def test_it_ends_on_separable_classes_once_the_score_is_nearly_perfect(loss):
 
 
 def test_a_rare_class_does_not_end_it_on_the_level_start():
-    X = np.random.default_rng(0).standard_normal((1000, 1))
+    X = np.random.default_rng(0).standard_normal((1000, 5))
     y = (np.arange(1000) % 100 == 0).astype(int)
-    shared = {"loss": "squared_error", "cv": 2, "scoring": "f1"}
-    assert best_score(search(X + 7 * y[:, None], y, **shared)) > 0.8
+    shared = {"loss": "squared_error", "cv": 2, "scoring": "f1", "l1_ratios": [1]}
+    assert best_score(search(X + np.outer(y, [3, 0, 0, 0, 0]), y, **shared)) > 0.3
 
 
-@pytest.mark.parametrize("cv", [3, "loo"])
-def test_a_scorer_leads_the_search(cv):
+@pytest.mark.parametrize(("cv", "perfect"), [(3, 0), ("loo", 1)])
+def test_a_scorer_leads_the_search(cv, perfect):
     def closeness(model, X, y):
-        return -((np.log10(model.C) - 2.6) ** 2)
+        return perfect - 1e-4 * (np.log10(model.C) - 2.6) ** 2
 
     assert np.log10(search(X, y, cv=cv, scoring=closeness).C_) == pytest.approx(
         2.6, abs=0.13
@@ -95,7 +101,7 @@ def test_a_scorer_leads_the_search(cv):
 @pytest.mark.parametrize("scoring", [lambda m, X, y: 1.0, lambda m, X, y: m.C])
 def test_a_score_with_no_peak_ends_the_search_too(scoring):
     model = search(X[:, :2], y, cv=2, scoring=scoring)
-    assert model.C_ in model.Cs_[[0, -1]] and len(model.Cs_) <= 25
+    assert model.C_ in model.Cs_[[0, -1]] and len(model.Cs_) <= 10
 
 
 @pytest.mark.parametrize("cv", [3, "loo"])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import LeaveOneOut
 from support import make_data, row_losses
 
@@ -162,7 +163,14 @@ def test_extreme_penalties_on_repeated_columns_have_scores(
     assert np.isfinite(model.scores_).all()
 
 
-@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+def test_a_fit_that_ends_far_from_a_minimum_is_scored_and_warned_of():
+    unfinished = {"max_iter": 0, "solver_options": {"start": "zero"}}
+    with pytest.warns(ConvergenceWarning):
+        model = search(*make_data(5, 60, 8), Cs=[100], **unfinished)
+    assert -1 < model.scores_.item() < -0.4  # Zero coefficients have a loss of 0.4.
+
+
+@shapes
 def test_dask_chooses_as_memory_does(shape):
     da = pytest.importorskip("dask.array")
     X, y = make_data(3, *shape)
