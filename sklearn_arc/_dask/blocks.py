@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
 from scipy import sparse
@@ -41,7 +42,7 @@ def read_matrix(blocks: list[Any], n_features: int | None = None) -> Any:
 
 
 class Survey(NamedTuple):
-    """What the client must know of a chunk before it can weigh the rows."""
+    """What the client must know about a chunk before it can weight the rows."""
 
     n_rows: int
     n_features: int
@@ -52,10 +53,12 @@ class Survey(NamedTuple):
     #: The sum and the least positive sample weight of each of those classes.
     totals: np.ndarray
     least_weights: np.ndarray
+    fingerprint: int
 
 
 def survey(suffix: str, blocks: list[Any], y: Any, weights: Any = None) -> Survey:
-    matrix = Matrix(as_contiguous(read_matrix(blocks)), Threads(1))
+    X = as_contiguous(read_matrix(blocks))
+    matrix = Matrix(X, Threads(1))
     y = check_target(y, matrix.n_rows, f"y{suffix}")
     classes, labels = encode_labels(y)
     weights = check_weights(weights, matrix.n_rows, f"sample_weight{suffix}")
@@ -71,7 +74,24 @@ def survey(suffix: str, blocks: list[Any], y: Any, weights: Any = None) -> Surve
         classes,
         class_totals(labels, weights, len(classes)),
         least,
+        _fingerprint(X, labels, weights),
     )
+
+
+def _fingerprint(X: Any, labels: np.ndarray, weights: np.ndarray | None) -> int:
+    """Return a cheap checksum of the order of a chunk's rows.
+
+    It reads only where values rise from one row to the next, so that rounding and the
+    numbering of the classes do not matter. Of X it reads a few evenly spaced parts.
+    """
+    parts = [X.data, X.indices] if sparse.issparse(X) else [X]
+    parts = [part[:: 1 + len(part) // 64] for part in parts]
+    if weights is not None:
+        parts.append(weights)
+    checksum = crc32(labels[1:] != labels[:-1])
+    for part in parts:
+        checksum = crc32((part[1:] > part[:-1]).tobytes(), checksum)
+    return checksum
 
 
 @dataclass(frozen=True)
@@ -84,39 +104,48 @@ class Reader:
     factors: np.ndarray
     class_shares: np.ndarray
     loss: Loss
-    #: The places of the loss's classes, if it has not all of them.
+    #: The positions in ``classes`` of those that the loss covers, or None for all.
     kept: np.ndarray | None = None
 
     def __call__(
-        self, threads: Threads, blocks: list[Any], y: Any, weights: Any = None
+        self,
+        threads: Threads,
+        fingerprint: int,
+        blocks: list[Any],
+        y: Any,
+        weights: Any = None,
     ) -> LocalRows:
         X = as_contiguous(read_matrix(blocks, self.n_features))
-        labels = self._places(y)
-        # The kernels trust their arguments, and a lazy chunk is computed anew.
-        if len(labels) != X.shape[0]:
+        labels = self._encode(y)
+        if weights is not None:
+            weights = np.asarray(weights, dtype=float)
+        # A lazy chunk is computed anew in each round, perhaps with other rows, and the
+        # kernels do not check their arguments.
+        if len(labels) != X.shape[0] or _fingerprint(X, labels, weights) != fingerprint:
             raise _changed()
         shares = self.factors.take(labels)
         if weights is not None:
-            shares *= np.asarray(weights, dtype=float)
+            shares *= weights
         if self.kept is not None:
             labels = renumbered(labels, self.kept)
         return LocalRows(
             Matrix(X, threads), labels, shares, self.class_shares, self.loss
         )
 
-    def _places(self, y: Any) -> np.ndarray:
+    def _encode(self, y: Any) -> np.ndarray:
+        """Return each label's position in ``classes``."""
         if hasattr(y, "factorize"):  # Hashing strings is faster than searching them.
             codes, names = y.factorize(use_na_sentinel=False)
-            return self._places(np.asarray(names)).take(codes)
+            return self._encode(np.asarray(names)).take(codes)
         y = np.asarray(y).ravel()
-        places = np.searchsorted(self.classes[:-1], y)
-        if not (self.classes.take(places) == y).all():
+        codes = np.searchsorted(self.classes[:-1], y)
+        if not (self.classes.take(codes) == y).all():
             raise _changed()
-        return places.astype(np.int32)
+        return codes.astype(np.int32)
 
 
 def _changed() -> ValueError:
     return ValueError(
-        "The rows or labels of a chunk changed between passes. Seed whatever is "
-        "random in the Dask graph, or persist X and y together."
+        "The rows of a chunk, or their order, changed between passes. Seed whatever "
+        "is random in the Dask graph, or persist X and y together."
     )

@@ -8,36 +8,51 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import dask.array as da
 import numpy as np
 from dask.base import is_dask_collection
+from dask.core import flatten
 
 from .._inputs.labels import check_target
 from .._inputs.weights import check_weights
-from .graph import Graph
-from .order import Side, check_same_order
-from .shuffles import depends_on_partitioning, in_repeatable_order, shuffles_in
+from .graph import Annotations, Graph, annotations_of
+from .order import Order, check_same_order, summarise_index
+from .shuffles import (
+    check_recognised,
+    depends_on_partitioning,
+    in_repeatable_order,
+    shuffles_in,
+)
 
 
 class Blocks(NamedTuple):
+    """A collection's graph, and where its blocks are in it."""
+
     nodes: dict[Any, Any]
+    annotations: Annotations
     #: For each chunk of rows, its blocks' keys from left to right.
     keys: list[list[Any]]
-    #: NaN where Dask does not know.
+    #: Each chunk's number of rows, or NaN where Dask does not know it.
     lengths: np.ndarray
 
 
+def is_array(collection: Any) -> bool:
+    """Tell Dask's arrays, which have two classes with query planning, from frames."""
+    return hasattr(type(collection), "chunks")
+
+
 def blocks_of(collection: Any, optimise: bool = True) -> Blocks:
-    """Return the graph of a Dask array, DataFrame or Series."""
-    delayed = collection.to_delayed(optimize_graph=optimise)
-    if isinstance(collection, da.Array):
-        grid = delayed.reshape(len(delayed), -1)
-        lengths = np.array(collection.chunks[0], dtype=float)
-    else:
-        grid, lengths = [[part] for part in delayed], np.full(len(delayed), np.nan)
-    keys = [[block.key for block in row] for row in grid]
-    nodes = _futures(collection) | dict(grid[0][0].__dask_graph__())
-    return Blocks(in_repeatable_order(nodes), keys, lengths)
+    """Read a Dask array, DataFrame or Series through the collection protocol."""
+    futures = _futures(collection)
+    has_planner = hasattr(type(collection), "optimize")
+    if optimise and has_planner:
+        collection = collection.optimize()
+    graph, grid = collection.__dask_graph__(), collection.__dask_keys__()
+    if optimise and not has_planner:
+        graph = collection.__dask_optimize__(graph, grid)
+    keys = [list(flatten([row])) for row in grid]
+    lengths = collection.chunks[0] if is_array(collection) else [np.nan] * len(keys)
+    nodes = in_repeatable_order(futures | dict(graph))
+    return Blocks(nodes, annotations_of(graph), keys, np.array(lengths, dtype=float))
 
 
 def _futures(collection: Any) -> dict[Any, Any]:
@@ -63,7 +78,7 @@ def check_table(X: Any) -> None:
 def header(X: Any, n_features: int) -> Any:
     """Return no rows with X's columns, or with ``n_features`` if those are unknown."""
     check_table(X)
-    if isinstance(X, da.Array):
+    if is_array(X):
         return np.empty((0, n_features if np.isnan(X.shape[1]) else X.shape[1]))
     import pandas as pd
 
@@ -111,29 +126,44 @@ def collect(vector: Any) -> Any:
 def _in_one_order(
     given: dict[str, Any], cleanup: ExitStack
 ) -> tuple[Graph, dict[str, Blocks]]:
-    """Return the lazy collections in one graph, where their rows keep together."""
+    """Put the lazy collections in one graph, and check that their rows line up."""
     lazy = {name: v for name, v in given.items() if is_dask_collection(v)}
     for name in lazy:
         if name != "X":
             _check_vector(lazy[name], name)
+    plain = {name: dict(v.__dask_graph__()) for name, v in lazy.items()}
+    check_recognised({k: v for nodes in plain.values() for k, v in nodes.items()})
     # Unoptimised, frames share the tasks that order their rows. Arrays made from
     # frames are optimised already, so theirs can only be alike.
-    is_shared = not any(isinstance(v, da.Array) for v in lazy.values()) and any(
-        depends_on_partitioning(v.__dask_graph__()) for v in lazy.values()
+    frames = [name for name, v in lazy.items() if not is_array(v)]
+    is_shared = len(frames) == len(lazy) and any(
+        map(depends_on_partitioning, plain.values())
     )
     blocks = {name: blocks_of(v, optimise=not is_shared) for name, v in lazy.items()}
-    graph = Graph({k: v for each in blocks.values() for k, v in each.nodes.items()})
+    graph = Graph()
+    for each in blocks.values():
+        graph.include(each.nodes, each.annotations)
     graph.send_arrays_once(cleanup)
-    sides = {name: Side(set()) for name in given}
-    for name, v in lazy.items():
-        if isinstance(v, da.Array):
-            sides[name] = Side(shuffles_in(v.__dask_graph__(), by_name=False))
-        else:
-            keys = [row[0] for row in blocks[name].keys]
+
+    # One round reads the indexes of all the frames, and with them their lengths.
+    if "X" not in lazy and not is_shared:
+        frames = []  # Neither is needed.
+    tasks = [(summarise_index, key) for name in frames for (key,) in blocks[name].keys]
+    summaries = iter(graph.map("index", tasks) if tasks else ())
+    orders = {}
+    for name, v in given.items():
+        if name in frames:
+            indexes = [next(summaries) for _ in blocks[name].keys]
+            blocks[name].lengths[:] = [index.length for index in indexes]
             shuffles = shuffles_in(blocks[name].nodes, by_name=is_shared)
-            sides[name] = Side(shuffles, keys, v.known_divisions)
+            orders[name] = Order(shuffles, indexes, v.known_divisions)
+        elif name in lazy:
+            orders[name] = Order(shuffles_in(plain[name], by_name=False))
+        else:
+            has_index = frames and hasattr(v, "iloc")
+            orders[name] = Order(set(), [summarise_index(v)] if has_index else ())
     for name in list(given)[1:]:
-        check_same_order(graph, sides["X"], sides[name], name)
+        check_same_order(orders["X"], orders[name], name)
     return graph, blocks
 
 

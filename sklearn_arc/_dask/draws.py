@@ -1,4 +1,4 @@
-"""Shares a sample out among the chunks."""
+"""Divides a sample among the chunks."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ class Draw(NamedTuple):
 
     size: int
     seed: int
-    #: Makes up for a chunk so light that it is not always drawn from.
+    #: One over the probability that the chunk is drawn from, to keep sums unbiased.
     factor: float
 
     def rng(self) -> np.random.Generator:
@@ -22,7 +22,11 @@ class Draw(NamedTuple):
 def share_out(
     size: int, masses: np.ndarray, lengths: np.ndarray, rng: np.random.Generator
 ) -> dict[int, Draw]:
-    """Return the draws by chunk, in proportion to mass. All rows means every row."""
+    """Return each chunk's draw, with sizes in proportion to ``masses``.
+
+    The sizes are rounded by systematic sampling (Madow, 1949). A sample as large as
+    the data takes every row once.
+    """
     if size >= lengths.sum():
         return {index: Draw(n, 0, 1.0) for index, n in enumerate(lengths.tolist())}
     if not 0 < masses.sum() < np.inf:

@@ -1,4 +1,7 @@
-"""Rounds of tasks on top of the graph that yields the user's chunks."""
+"""Runs rounds of tasks on top of the graph that yields the user's chunks.
+
+A round is one call to the scheduler, usually with one task for each chunk.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,7 @@ from uuid import uuid4
 
 import dask.threaded
 from dask.base import get_scheduler
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
 from .parcels import Parcel, parcels_of
 
@@ -19,6 +23,28 @@ _FAN_IN = 16
 
 #: A function, then the keys of its arguments, or lists of them.
 Task = tuple[Any, ...]
+#: For each kind of ``dask.annotate``, such as "workers", its value for each key.
+Annotations = dict[str, dict[Any, Any]]
+
+
+def annotations_of(graph: Mapping[Any, Any]) -> Annotations:
+    found: Annotations = {}
+    for layer in graph.layers.values() if isinstance(graph, HighLevelGraph) else ():
+        for kind, value in (layer.annotations or {}).items():
+            values = {key: value(key) if callable(value) else value for key in layer}
+            found.setdefault(kind, {}).update(values)
+    return found
+
+
+def annotated(
+    nodes: dict[Any, Any], annotations: Annotations, name: str = "arc_round"
+) -> Mapping[Any, Any]:
+    """Return the nodes as a graph whose tasks keep their annotations."""
+    if not annotations:
+        return nodes
+    # An annotation may be a function of the key, where None stands for no value.
+    by_key = {kind: values.get for kind, values in annotations.items()}
+    return HighLevelGraph({name: MaterializedLayer(nodes, by_key)}, {name: set()})
 
 
 def keyed(label: str, tasks: Sequence[Any]) -> dict[Any, Any]:
@@ -30,9 +56,19 @@ def keyed(label: str, tasks: Sequence[Any]) -> dict[Any, Any]:
 class Graph:
     """A graph that is optimised already, so a round goes straight to the scheduler."""
 
-    def __init__(self, nodes: Mapping[Any, Any]) -> None:
-        self._nodes = dict(nodes)
-        self._get: Callable[..., Any] = get_scheduler() or dask.threaded.get
+    def __init__(self) -> None:
+        self._nodes: dict[Any, Any] = {}
+        self._annotations: Annotations = {}
+        self._scheduler: Callable[..., Any] = get_scheduler() or dask.threaded.get
+
+    def include(self, nodes: Mapping[Any, Any], annotations: Annotations) -> None:
+        """Make a collection's graph part of every later round."""
+        self._nodes.update(nodes)
+        for kind, values in annotations.items():
+            self._annotations.setdefault(kind, {}).update(values)
+
+    def _get(self, nodes: dict[Any, Any], keys: list[Any], **options: Any) -> Any:
+        return self._scheduler(annotated(nodes, self._annotations), keys, **options)
 
     def add(self, label: str, nodes: Sequence[Any]) -> list[Any]:
         """Make tasks or arrays part of every later round, and return their keys."""
@@ -42,7 +78,7 @@ class Graph:
 
     def send_arrays_once(self, cleanup: ExitStack) -> None:
         """Hold on a cluster the arrays that would otherwise travel with each round."""
-        client = getattr(self._get, "__self__", None)
+        client = getattr(self._scheduler, "__self__", None)
         if not hasattr(client, "scheduler_info"):
             return
         arrays = {
@@ -53,10 +89,10 @@ class Graph:
         parcels = parcels_of(self._nodes)
         held = keyed("parcel", list(parcels.values()))
         for key, (name, parcel) in zip(parcels, held.items(), strict=True):
-            self._nodes[key] = (Parcel.run, name, parcel.needs)
+            self._nodes[key] = (Parcel.run, name, parcel.dependencies)
         if not (arrays := arrays | held):
             return
-        # Unlike scattered data, these come back after their worker dies.
+        # Unlike scattered data, these are restored if their worker dies.
         futures = self._get(arrays, list(arrays), sync=False)
         for key, future in zip(arrays, futures, strict=True):
             self._nodes[key] = future

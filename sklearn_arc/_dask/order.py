@@ -1,70 +1,126 @@
-"""Refuses labels or weights that may not come in the order of the rows."""
+"""Refuses labels or weights that may not come in the order of the rows.
+
+Rows are matched by position. Two things can show that this would go wrong: the
+shuffles in each collection's graph, and the indexes of frames and series.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from hashlib import sha256
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .graph import Graph
+from .._inputs.messages import warn_caller
+
+_REMEDY = (
+    "Call persist() on the whole frame or write it to Parquet, and take both from the "
+    "result."
+)
 
 
-class Side(NamedTuple):
-    """What decides the order of X, or of a vector that goes with it."""
+class IndexSummary(NamedTuple):
+    """What the index of one partition says about the order of its rows."""
+
+    length: int
+    #: The sum of the entries' hashes, which does not depend on their order.
+    hash_sum: int
+    #: The sum of each hash times its position, which does.
+    ordered_hash_sum: int
+    is_unique: bool
+    is_increasing: bool
+    #: The first entry if the index only counts up from it, and otherwise None.
+    counts_from: int | None
+
+
+class Order(NamedTuple):
+    """What is known about the order of X, or of a vector that goes with it."""
 
     shuffles: set[tuple[str, int]]
-    #: The keys of a lazy frame's partitions. Other input has no index to read.
-    partitions: Sequence[Any] = ()
+    #: One for each partition. Arrays have none.
+    indexes: Sequence[IndexSummary] = ()
     has_divisions: bool = False
 
 
-class _Index(NamedTuple):
-    """What a partition's index says of the order of its rows."""
-
-    digest: str
-    is_unique: bool
-    is_rising: bool
-    #: Whether it only counts from 0, as after a merge, whatever the order.
-    is_position: bool
-
-
-def check_same_order(graph: Graph, X: Side, vector: Side, name: str) -> None:
-    if X.shuffles == vector.shuffles:
-        return
-    # A shuffle on one side may be harmless, as in weights made from class counts.
-    indexes = [
-        graph.map("index", [(_read_index, key) for key in side.partitions])
-        if side.partitions
-        else []
-        for side in (X, vector)
-    ]
-    if indexes[0] == indexes[1] and _names_rows(indexes[0]):
-        return
-    for side, index in zip((X, vector), indexes, strict=True):
-        has_one_order = side.has_divisions and all(part.is_rising for part in index)
-        if side.shuffles and not has_one_order:
-            raise ValueError(
-                f"The rows of X and {name} may come in different orders, because Dask "
-                "does not put both through the same merge, shuffle or set_index. Call "
-                "persist() on the frame or write it to Parquet, and take both from "
-                "the result."
-            )
-
-
-def _names_rows(index: list[_Index]) -> bool:
-    is_unique = all(part.is_unique for part in index)
-    return is_unique and not all(part.is_position for part in index)
-
-
-def _read_index(partition: Any) -> _Index:
+def summarise_index(partition: Any) -> IndexSummary:
     from pandas.util import hash_pandas_object
 
     index = getattr(partition, "index", partition)
-    return _Index(
-        sha256(hash_pandas_object(index).to_numpy().tobytes()).hexdigest(),
+    hashes = hash_pandas_object(index).to_numpy()
+    counts_from = None if len(index) else 0
+    if len(index) and index.dtype.kind in "iu" and not index.hasnans:
+        counts_from = int(index[0]) if (np.diff(index) == 1).all() else None
+    return IndexSummary(
+        len(index),
+        int(hashes.sum()),
+        int(hashes @ np.arange(len(index), dtype=np.uint64)),
         index.is_unique,
         index.is_unique and index.is_monotonic_increasing,
-        np.array_equal(index, np.arange(len(index))),
+        counts_from,
     )
+
+
+def check_same_order(X: Order, vector: Order, name: str) -> None:
+    _check_shuffles(X, vector, name)
+    if X.indexes and vector.indexes:
+        _check_indexes(X.indexes, vector.indexes, name)
+
+
+def _check_shuffles(X: Order, vector: Order, name: str) -> None:
+    if X.shuffles == vector.shuffles:
+        return
+    # A shuffle on one side may be harmless, as in weights made from class counts.
+    if X.indexes == vector.indexes and _identifies_rows(X.indexes):
+        return
+    for side in (X, vector):
+        is_sorted = side.has_divisions and all(p.is_increasing for p in side.indexes)
+        if side.shuffles and not is_sorted:
+            raise ValueError(
+                f"The rows of X and {name} may come in different orders, because Dask "
+                "does not put both through the same merge, shuffle or set_index. "
+                f"{_REMEDY}"
+            )
+
+
+def _identifies_rows(index: Sequence[IndexSummary]) -> bool:
+    # After a merge each partition counts from 0, whatever the order of its rows.
+    is_position = all(part.counts_from == 0 for part in index)
+    return all(part.is_unique for part in index) and not is_position
+
+
+def _check_indexes(
+    X: Sequence[IndexSummary], vector: Sequence[IndexSummary], name: str
+) -> None:
+    """Object if two indexes hold the same entries in different orders."""
+    first, second = _concatenated(X), _concatenated(vector)
+    if first.entries != second.entries or first.order == second.order:
+        return
+    message = (
+        f"The indexes of X and {name} hold the same entries in different orders, and "
+        f"rows are matched by position, not by index. {_REMEDY} If the positions do "
+        f"match, pass {name} as an array."
+    )
+    if not (first.is_default or second.is_default):
+        raise ValueError(message)
+    # A default index may be the original order, or may belong to a new Series that
+    # was built from reordered values, which is no mistake.
+    if not (first.is_default and second.is_default):
+        warn_caller(UserWarning(message))
+
+
+class _WholeIndex(NamedTuple):
+    entries: int
+    order: int
+    #: Whether it only numbers the rows, from 0 overall or in each partition.
+    is_default: bool
+
+
+def _concatenated(parts: Sequence[IndexSummary]) -> _WholeIndex:
+    """Combine the partitions' hashes, so that it does not matter where they are cut."""
+    entries, order, start, is_default = 0, 0, 0, True
+    for part in parts:
+        entries += part.hash_sum
+        order += part.ordered_hash_sum + start * part.hash_sum
+        is_default &= part.counts_from in (0, start)
+        start += part.length
+    return _WholeIndex(entries % 2**64, order % 2**64, is_default)

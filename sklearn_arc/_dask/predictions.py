@@ -9,25 +9,35 @@ from uuid import uuid4
 
 import dask.array as da
 import numpy as np
+from dask.array.core import Array as GraphArray
+from dask.core import flatten
 
 from .._inputs.accuracy import accuracy_from, count_correct
 from .._inputs.labels import check_target
 from .._inputs.storage import Predictor
 from .blocks import read_matrix
-from .collections import blocks_of, matching_chunks
+from .collections import blocks_of, is_array, matching_chunks
+from .graph import annotated
 
 
 def predict_lazily(predictor: Predictor, X: Any, n_features: int) -> da.Array:
     """Return an array that is chunked like the rows of X."""
-    dtypes = [X.dtype] if isinstance(X, da.Array) else list(X.dtypes)
-    nothing = predictor(np.empty((0, n_features), _float_type(dtypes)))
+    dtypes = [X.dtype] if is_array(X) else list(X.dtypes)
+    meta = predictor(np.empty((0, n_features), _float_type(dtypes)))
     blocks, name = blocks_of(X), f"arc_predict-{uuid4().hex}"
-    task = partial(_predict, predictor, n_features, nothing)
-    corner = (0,) * (nothing.ndim - 1)
-    layer = {(name, i, *corner): (task, keys) for i, keys in enumerate(blocks.keys)}
     lengths = tuple(np.nan if np.isnan(n) else int(n) for n in blocks.lengths)
-    chunks = lengths, *((n,) for n in nothing.shape[1:])
-    return da.Array(blocks.nodes | layer, name, chunks, meta=nothing)
+    chunks = lengths, *((n,) for n in meta.shape[1:])
+    # No constructor makes an array from a graph both with and without query planning.
+    # So make one of the right form, and replace its graph as ``persist`` does.
+    if isinstance(X, da.Array) and not np.isnan(lengths).any():
+        form = da.map_blocks(meta.copy, chunks=chunks, meta=meta, name=name)
+    else:  # With query planning, unknown lengths need the older class, as in Dask.
+        form = GraphArray({}, name, chunks, meta=meta)
+    task = partial(_predict, predictor, n_features, meta)
+    pairs = zip(flatten(form.__dask_keys__()), blocks.keys, strict=True)
+    nodes = blocks.nodes | {key: (task, inputs) for key, inputs in pairs}
+    rebuild, arguments = form.__dask_postpersist__()
+    return rebuild(annotated(nodes, blocks.annotations, form.name), *arguments)
 
 
 def _float_type(dtypes: list[Any]) -> type:
@@ -38,11 +48,11 @@ def _float_type(dtypes: list[Any]) -> type:
 
 
 def _predict(
-    predictor: Predictor, n_features: int, nothing: np.ndarray, blocks: list[Any]
+    predictor: Predictor, n_features: int, meta: np.ndarray, blocks: list[Any]
 ) -> np.ndarray:
     if not blocks[0].shape[0]:
-        return nothing
-    return predictor(read_matrix(blocks, n_features)).astype(nothing.dtype, copy=False)
+        return meta
+    return predictor(read_matrix(blocks, n_features)).astype(meta.dtype, copy=False)
 
 
 def accuracy(

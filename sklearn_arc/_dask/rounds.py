@@ -26,12 +26,12 @@ Job = Callable[[tasks.Chunk], Any]
 @dataclass(frozen=True)
 class Rounds:
     graph: Graph
-    #: For each chunk, the keys of the blocks that the recipe reads.
+    #: For each chunk, the arguments of ``Reader``: a checksum and the blocks' keys.
     inputs: list[tuple[Any, ...]]
     recipe: tasks.Recipe
-    #: The client's, for samples.
+    #: The client's threads, which work on fetched samples.
     threads: Threads
-    #: The numbers that a fetched row takes.
+    #: How many numbers a fetched row holds.
     row_entries: float
 
     @property

@@ -1,16 +1,24 @@
-"""Finds the steps that move a frame's rows about, and makes their order repeatable.
+"""Finds the steps that reorder a frame's rows, and makes their order repeatable.
 
 Dask promises no order after a merge, a shuffle or ``set_index``. The order depends on
 how the optimiser has partitioned the input, which it does anew for each choice of
 columns. In the shuffle on disk it also depends on which thread writes first.
+
+Dask has no public way to ask whether a graph has such steps, so this module, and no
+other, reads the names of its tasks. ``check_recognised`` guards against a version of
+Dask that names them differently.
 """
 
 from __future__ import annotations
 
 import re
+import sys
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
+
+from dask.core import get_dependencies
+from dask.task_spec import Task
 
 _SHUFFLE = re.compile("(?:disk|task|simple|p2p)shuffle|hashjoinp2p|broadcastjoin")
 #: Steps within a partition, whose rows or order still depend on the partitioning.
@@ -27,7 +35,8 @@ def _steps(nodes: Mapping[Any, Any]) -> Counter[str]:
     return Counter(
         _name(key)
         for key, node in nodes.items()
-        if hasattr(node, "func") or (type(node) is tuple and node and callable(node[0]))
+        if isinstance(node, Task)
+        or (type(node) is tuple and node and callable(node[0]))
     )
 
 
@@ -44,6 +53,42 @@ def shuffles_in(nodes: Mapping[Any, Any], by_name: bool) -> set[tuple[str, int]]
     }
 
 
+def check_recognised(nodes: Mapping[Any, Any]) -> None:
+    """Refuse a graph that could hold a shuffle which this module would not see."""
+    if "dask.dataframe" not in sys.modules or not _combines_partitions(nodes):
+        return
+    if not _knows_task_names():
+        raise ValueError(
+            "This Dask graph combines partitions, and sklearn_arc cannot tell with "
+            "this version of Dask whether that reorders the rows. Call persist() on "
+            "the whole frame or write it to Parquet, and take X and y from the result."
+        )
+
+
+def _combines_partitions(nodes: Mapping[Any, Any]) -> bool:
+    """Say whether any task reads several results of one step, as in every shuffle."""
+    inputs = (get_dependencies(nodes, key) for key in nodes)
+    return any(len(set(map(_name, keys))) < len(keys) for keys in inputs)
+
+
+def _knows_task_names() -> bool:
+    """Try this module on small graphs that are known to shuffle. Nothing is run."""
+    import dask.dataframe as dd
+
+    frame = dd.from_dict({"key": range(4)}, npartitions=2)
+    on_disk = frame.shuffle("key", shuffle_method="disk")
+    examples = [
+        on_disk,
+        frame.shuffle("key"),
+        frame.shuffle("key", shuffle_method="tasks"),
+        frame.merge(frame + 1, on="key", broadcast=False),
+        frame.merge(frame + 1, on="key", broadcast=True),
+    ]
+    graphs = [dict(example.__dask_graph__()) for example in examples]
+    can_order = len(in_repeatable_order(graphs[0])) > len(graphs[0])
+    return can_order and all(shuffles_in(graph, by_name=False) for graph in graphs)
+
+
 def in_repeatable_order(nodes: Mapping[Any, Any]) -> dict[Any, Any]:
     """Have shuffles on disk keep their input's order, as Dask's other shuffles do."""
     changed = dict(nodes)
@@ -56,7 +101,7 @@ def in_repeatable_order(nodes: Mapping[Any, Any]) -> dict[Any, Any]:
         writer = (f"arc_writer-{key[0]}", key[1])
         changed[store] = (_OrderedStore, nodes[store])
         changed[writer] = (_OrderedStore.writer, store, key[1])
-        if hasattr(node, "substitute"):
+        if isinstance(node, Task):
             changed[key] = node.substitute({store: writer})
         else:
             changed[key] = tuple(
@@ -67,7 +112,10 @@ def in_repeatable_order(nodes: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 class _OrderedStore:
-    """Wraps a shuffle's files. Rows are written with their partition's number."""
+    """Wraps a disk shuffle's files, to read rows back in their input's order.
+
+    Each row is written with the number of the partition that it came from.
+    """
 
     def __init__(self, files: Any, source: int = 0) -> None:
         self._files, self._source = files, source

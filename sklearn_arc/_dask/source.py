@@ -52,8 +52,10 @@ class DaskSource(Source):
         # A fetched row takes its values, a label, a weight, and terms for each margin.
         stored = n_stored / int(lengths.sum())
         row_entries = stored + 2 + 3 * loss.width
+        graph, keys = self._chunks
+        inputs = [(s.fingerprint, *k) for s, k in zip(surveys, keys, strict=True)]
         return DaskRows(
-            rounds=Rounds(*self._chunks, Recipe(reader), self._threads, row_entries),
+            rounds=Rounds(graph, inputs, Recipe(reader), self._threads, row_entries),
             lengths=lengths,
             chunk_shares=shares,
             n_features=reader.n_features,

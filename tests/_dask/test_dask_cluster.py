@@ -15,6 +15,8 @@ from dask_support import (
 )
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sklearn_arc import ARCSigmoidClassifier
+
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
@@ -144,3 +146,22 @@ def test_cluster_fit_after_a_merge(client):
     lazy = dd.from_pandas(frame.assign(key=frame.index % 7), npartitions=3)
     lazy = lazy.merge(dd.from_dict({"key": range(7)}, 2), on="key", broadcast=False)
     assert_same_model(fit(lazy[names], lazy.label), fit(frame[names], frame.label))
+
+
+@pytest.mark.parametrize("by_key", [False, True])
+def test_annotations_hold_in_fit_score_and_predict(client, by_key):
+    X, y = make_data()
+    holder = min(client.nthreads())
+
+    def only_on_the_holder(block):
+        if distributed.get_worker().address != holder:
+            raise FileNotFoundError("Only one worker has this data.")
+        return block
+
+    table = chunked(X, 150)
+    with dask.annotate(workers=(lambda key: holder) if by_key else [holder]):
+        table = table.map_blocks(only_on_the_holder, meta=X[:0])
+    with dask.config.set({"optimization.fuse.active": False}):  # Fusing drops them.
+        model = ARCSigmoidClassifier().fit(table, y)
+        assert model.score(table, y) == pytest.approx(model.score(X, y))
+        assert_array_equal(model.predict(table).compute(), model.predict(X))

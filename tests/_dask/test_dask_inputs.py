@@ -1,8 +1,10 @@
 """The forms of Dask input that are taken, and those that are refused."""
 
+import os
 import subprocess
 import sys
 import tracemalloc
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -140,3 +142,29 @@ def test_dask_is_not_imported_for_data_in_memory():
 def test_identifiers_are_refused_in_chunks_of_any_size(chunk):
     with pytest.raises(ValueError, match="20,000 classes.*identifiers"):
         fit(chunked(np.ones((20_000, 1)), chunk), np.arange(20_000))
+
+
+@pytest.mark.skipif(
+    find_spec("dask.array._array_expr") is None, reason="needs array query planning"
+)
+def test_arrays_with_query_planning():
+    script = """
+import dask.dataframe as dd, numpy as np
+from dask_support import as_frame, assert_same_model, chunked, fit, make_data
+X, y = make_data(3)
+table, labels = chunked(X / 2, (500, 4)) * 2, chunked(y, 500)
+assert hasattr(table, "expr")
+model = fit(table, labels)
+assert_same_model(model, fit(X, y))
+assert model.score(table.persist(), labels) == model.score(X, y)
+assert (model.predict(table) == labels).mean().compute() == model.score(X, y)
+assert np.allclose(model.predict_proba(table).compute(), model.predict_proba(X))
+frame, names = as_frame(X, y)
+lazy = dd.from_pandas(frame, 2)[names]
+assert (fit(lazy, labels).predict(lazy).compute() == model.predict(X)).all()
+"""
+    path = os.pathsep.join(sys.path)
+    settings = {"DASK_ARRAY__QUERY_PLANNING": "True", "PYTHONPATH": path}
+    subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | settings, check=True
+    )

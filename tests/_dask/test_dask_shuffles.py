@@ -1,6 +1,7 @@
 """Rows keep their labels and weights after a merge, a shuffle or set_index."""
 
 import time
+from itertools import count
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from sklearn_arc import ARCSigmoidClassifier
 
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
+da = pytest.importorskip("dask.array")
 
 FRAME, NAMES = as_frame(*make_data(n_rows=600, n_features=3))
 FRAME = FRAME.assign(key=np.arange(600) % 7, weight=1.0 + np.arange(600) % 5)
@@ -120,3 +122,57 @@ def test_an_index_that_only_counts_rows_proves_nothing(lazy):
     merged = lazy.merge(dd.from_dict(KEYS, 2), on="key", how="left", broadcast=True)
     with pytest.raises(ValueError, match="different orders"):
         fit(lazy[NAMES], merged.label)
+
+
+def reordered(seed, n_partitions=3, frame=FRAME):
+    rows = frame.sample(frac=1, random_state=seed)
+    return dd.from_pandas(rows, n_partitions, sort=False).persist()
+
+
+@pytest.mark.parametrize("index", [FRAME.index, FRAME.index.map("row {}".format)])
+def test_parts_that_were_reordered_apart_are_refused_by_their_index(index, expected):
+    frame = FRAME.set_index(index)
+    X, y, weights = parts(reordered(0, frame=frame))
+    _, other_y, other_weights = parts(reordered(1, 2, frame))
+    for given in [(X, other_y), (X, other_y.compute()), (X, y, other_weights)]:
+        for method in (ARCSigmoidClassifier().fit, expected.score):
+            with pytest.raises(ValueError, match="same entries in different orders"):
+                method(*given)
+    # The same order, however it is cut into partitions, is accepted.
+    assert_right((X, reordered(0, 2, frame).label, weights.compute()), expected)
+
+
+def test_a_default_index_beside_a_reordered_one_only_warns(expected):
+    X, y, weights = parts(reordered(0))
+    rebuilt = dd.from_pandas(y.compute().reset_index(drop=True), 2)
+    with pytest.warns(UserWarning, match="same entries in different orders") as caught:
+        assert_right((X, rebuilt, weights), expected)
+    assert caught[0].filename == __file__
+
+
+def test_unrelated_indexes_are_matched_by_position(expected):
+    X, y, weights = parts(reordered(0))
+    y.index += 1000
+    assert_right((X, y, weights.reset_index(drop=True)), expected)
+
+
+@pytest.mark.parametrize("moving", range(3))
+def test_rows_that_come_in_a_new_order_each_time_are_refused(moving):
+    seeds = count()
+    given = [da.from_array(part.to_numpy(), chunks=300) for part in parts(FRAME)]
+    given[moving] = given[moving].map_blocks(
+        lambda block: np.random.default_rng(next(seeds)).permutation(block), dtype=float
+    )
+    with pytest.raises(ValueError, match="their order, changed between passes"):
+        fit(*given)
+
+
+def test_a_dask_that_names_its_shuffles_differently_is_refused(monkeypatch, expected):
+    from dask.dataframe.dask_expr._shuffle import TaskShuffle
+
+    monkeypatch.setattr(TaskShuffle, "_funcname", "exchange", raising=False)
+    moved = dd.from_pandas(FRAME, 4).shuffle("key", shuffle_method="tasks")
+    X, y, _ = parts(moved)
+    with pytest.raises(ValueError, match="cannot tell with this version of Dask"):
+        fit(X, y.compute().to_numpy())
+    assert_right(parts(moved.persist()), expected)
