@@ -1,9 +1,9 @@
-"""Holds every BLAS to one thread while fits run, and gives back what it found.
+"""Limits every BLAS to one thread while fits run, and then restores its setting.
 
 threadpoolctl finds the libraries, but OpenBLAS and MKL are set through their own C
-functions. Since 3.8 its setter gives OpenBLAS to the first thread that calls it and
-ignores the others, and whether it sets MKL for one thread or all depends on its
-version.
+functions. Since 3.8, threadpoolctl lets only the first thread that asks set OpenBLAS,
+and whether it sets MKL for one thread or for all depends on its version. It cannot see
+Apple's Accelerate, which therefore keeps its own setting.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
-import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the one search.
+import scipy.linalg.cython_blas  # noqa: F401  Loads SciPy's BLAS before the search.
 from threadpoolctl import ThreadpoolController
 
 
@@ -28,6 +28,8 @@ class Setting(NamedTuple):
     #: If the setting is per thread, it returns the value that would undo it.
     write: Callable[[int], Any]
     is_per_thread: bool
+    #: Whether it starts at one thread, so that a 1 is no limit set by the user.
+    defaults_to_one: bool = False
 
 
 class Libraries(NamedTuple):
@@ -35,6 +37,8 @@ class Libraries(NamedTuple):
     per_thread: list[Setting]
     #: These read the OpenMP limits, which a fit obeys and has no need to change.
     openmp: list[Callable[[], int]]
+    #: Whether several threads may call the BLAS of NumPy and SciPy at once.
+    is_thread_safe: bool = True
 
 
 def _function(library: Any, *names: str) -> Any:
@@ -73,33 +77,65 @@ def _setting(library: Any) -> Setting:
         write = _function(library, *_spellings("openblas_set_num_threads"))
         if read and write:
             return Setting(read, write, False)
-    return Setting(lambda: library.num_threads or 1, library.set_num_threads, False)
+    # BLIS, or FlexiBLAS, which may stand in front of a serial library.
+    is_asked = os.environ.get("BLIS_NUM_THREADS") == "1"
+    return Setting(
+        lambda: library.num_threads or 1,
+        library.set_num_threads,
+        is_per_thread=False,
+        defaults_to_one=not is_asked,
+    )
+
+
+def _is_serial(library: Any) -> bool:
+    """Say whether it was built without threads, and so has no setting to read."""
+    return getattr(library, "threading_layer", None) in ("disabled", "sequential")
+
+
+def _calls_serial_openblas(module_name: str) -> bool:
+    """Say whether a compiled module is linked to an OpenBLAS built without threads.
+
+    Such a build, as Debian's is, may have no locks, and then returns wrong products
+    when two threads call it at once.
+    """
+    if not (path := getattr(sys.modules.get(module_name), "__file__", None)):
+        return False
+    module = ctypes.CDLL(path)  # A lookup in it also searches what it is linked to.
+    names = _spellings("openblas_get_parallel")
+    return any(getattr(module, name)() == 0 for name in names if hasattr(module, name))
 
 
 @cache
 def _libraries() -> Libraries:
     found = ThreadpoolController().lib_controllers
-    settings = [_setting(library) for library in found if library.user_api == "blas"]
+    blas = [library for library in found if library.user_api == "blas"]
+    settings = [_setting(library) for library in blas if not _is_serial(library)]
+    callers = ("numpy.linalg._umath_linalg", "scipy.linalg.cython_blas")
     openmp = [library for library in found if library.user_api == "openmp"]
     readers = [_function(library, "omp_get_max_threads") for library in openmp]
     return Libraries(
         [setting for setting in settings if not setting.is_per_thread],
         [setting for setting in settings if setting.is_per_thread],
         [read for read in readers if read],
+        not (any(map(_is_serial, blas)) and any(map(_calls_serial_openblas, callers))),
     )
 
 
 _lock = threading.RLock()
-#: The running fits, each with its thread and what to give back to that thread.
+#: The running fits, each with its thread and the settings to restore in that thread.
 holders: dict[object, tuple[int, list[tuple[Setting, int]]]] = {}
 #: The process-wide numbers as the first of the running fits found them.
 _found: list[tuple[Setting, int]] = []
 
 
 def hold(holder: object) -> list[int]:
-    """Put BLAS on one thread, and return the limits that the user had set."""
+    """Put BLAS on one thread, and return the limits on the fit's own threads."""
     libraries = _libraries()
     limits = [read() for read in libraries.openmp]
+    # Read all before writing any, since two libraries may share one OpenMP setting.
+    limits += [setting.read() for setting in libraries.per_thread]
+    if not libraries.is_thread_safe:
+        limits.append(1)
     undo: list[tuple[Setting, int]] = []
     try:
         _lock.acquire()
@@ -109,12 +145,12 @@ def hold(holder: object) -> list[int]:
             for setting, count in _found:
                 if count != 1:
                     setting.write(1)
-        for _, count in _found:
-            limits.append(count)
+        for setting, count in _found:
+            if count != 1 or not setting.defaults_to_one:
+                limits.append(count)
     finally:
         unlock(_lock)
     for setting in libraries.per_thread:
-        limits.append(setting.read())
         undo.append((setting, setting.write(1)))
     return limits
 
@@ -135,7 +171,7 @@ def release(holder: object) -> None:
             del holders[holder]
         if not holders:
             for setting, count in _found:
-                # Any other number was set meanwhile by someone else, and stands.
+                # If it is no longer 1, other code set it during the fit, so keep it.
                 if count != 1 and setting.read() == 1:
                     setting.write(count)
             _found.clear()
@@ -156,14 +192,14 @@ def unlock(lock: threading.RLock) -> None:
 
 
 def _release_all_in_child() -> None:
-    """Free a forked process of its parent's fits, which will never end there."""
+    """After a fork, release the parent's fits, which will never end in the child."""
     global _lock
     _lock = threading.RLock()
     for holder, (thread, undo) in reversed(list(holders.items())):
         if thread != threading.get_ident():
             undo.clear()
         release(holder)
-    release(None)  # The last fit may have been halfway out.
+    release(None)  # The fork may have come in the middle of the last release.
 
 
 if hasattr(os, "register_at_fork"):

@@ -17,20 +17,23 @@ from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import joblib
+import numpy as np
 
 from . import blas
 
 Block = TypeVar("Block")
 
-# In entries of a dense X read once. Waking a thread costs about as much as the first.
+# Work is counted in entries of a dense X read once. This much pays for waking a thread.
 _LEAST_SHARED_WORK = 1_000_000
+# The work above which a block is split in two.
 _BLOCK_WORK = 2_000_000
 # A block's work for each number in its result, which it must clear, fill and hand on.
 _RESULT_WORK = 256
+_IS_NUMPY_1 = np.__version__.startswith("1.")
 
 
 def split(n_rows: int, work: float, result_size: int = 1) -> list[tuple[int, int]]:
-    """Cut rows into a power of two of blocks, each worth more than its result."""
+    """Cut rows into 2ⁿ blocks, each with more work than it costs to add its result."""
     is_shared = n_rows >= 2 and work >= max(_LEAST_SHARED_WORK, 8 * result_size)
     # Each block fills a result of its own, so more than two must be cheap to add up.
     count, most = 1 + is_shared, min(n_rows, work / (_RESULT_WORK * result_size))
@@ -42,8 +45,25 @@ def split(n_rows: int, work: float, result_size: int = 1) -> list[tuple[int, int
 _cores = cache(joblib.cpu_count)
 
 
+def _in_callers_context(job: Callable[[], None]) -> Callable[[], None]:
+    """Wrap a job to run on another thread under this thread's ``np.errstate``."""
+    if not _IS_NUMPY_1:  # NumPy 2 keeps that state in a context variable.
+        return partial(copy_context().run, job)
+    state = np.geterr()
+    handler: Any = np.geterrcall()
+
+    def run() -> None:
+        # Setting the default state again would make NumPy 1 ignore other threads'.
+        if state == np.geterr():
+            return job()
+        with np.errstate(call=handler, **state):
+            return job()
+
+    return run
+
+
 class _Helper(threading.Thread):
-    """Runs jobs until it is given None. Plain locks wake it, and wait for it."""
+    """A worker thread that runs jobs until it is given None."""
 
     def __init__(self) -> None:
         # A daemon, so that one which misses its None cannot keep the process alive.
@@ -56,7 +76,7 @@ class _Helper(threading.Thread):
         while job := self.jobs.get():
             with self.busy:
                 job()
-            del job  # It holds a pass's arrays.
+            del job  # Otherwise it would keep the pass's arrays alive.
 
 
 class Threads:
@@ -113,13 +133,13 @@ class Threads:
         if self._cleanup is not None:
             self._cleanup.close()
 
-    def _hire(self, n_blocks: int) -> list[_Helper]:
+    def _helpers_for(self, n_blocks: int) -> list[_Helper]:
         """Return the helpers for a pass: none within a pass, or in a forked copy."""
         if self._is_sharing or self not in blas.holders:
             return []
         wanted = min(n_blocks, max(1, self.count // len(blas.holders))) - 1
         while len(self._helpers) < wanted:
-            self._helpers.append(_Helper())  # First, as Ctrl-C may come in start.
+            self._helpers.append(_Helper())  # Before start, for Ctrl-C's sake.
             try:
                 self._helpers[-1].start()
             except RuntimeError:  # The system has no more, or Python is shutting down.
@@ -132,7 +152,7 @@ class Threads:
         """Return the task's result for each block, in order."""
         if len(blocks) == 1:
             return [task(blocks[0])]
-        if self.count == 1 or not (helpers := self._hire(len(blocks))):
+        if self.count == 1 or not (helpers := self._helpers_for(len(blocks))):
             return [task(block) for block in blocks]
         results: list[Any] = [None] * len(blocks)
         errors: list[BaseException] = []
@@ -152,11 +172,11 @@ class Threads:
 
         try:
             self._is_sharing = True
-            for helper in helpers:  # The context carries NumPy's error state.
-                helper.jobs.put(partial(copy_context().run, work))
+            for helper in helpers:
+                helper.jobs.put(_in_callers_context(work))
             work()
         finally:
-            waiting.clear()  # After Ctrl-C, helpers only finish the block in hand.
+            waiting.clear()  # After Ctrl-C, helpers finish only the current block.
             for helper in helpers:
                 with helper.busy:  # One that has yet to wake will find nothing to do.
                     pass
@@ -175,12 +195,12 @@ class Threads:
                 task(number)
 
     def sum(self, task: Callable[[Block], Any], blocks: Sequence[Block]) -> Any:
-        """Add up the task's results, which it must not keep, holding few at a time."""
+        """Add up the task's results in batches. The first result is overwritten."""
         if len(blocks) == 1:
             return task(blocks[0])
-        total, wave = None, 1 if self.count == 1 else 16 * self.count
-        for first in range(0, len(blocks), wave):
-            for result in self.map(task, blocks[first : first + wave]):
+        total, batch = None, 1 if self.count == 1 else 16 * self.count
+        for first in range(0, len(blocks), batch):
+            for result in self.map(task, blocks[first : first + batch]):
                 if total is None:
                     total = result
                 else:

@@ -163,3 +163,75 @@ def test_helpers_set_their_own(own):
     barrier = threading.Barrier(2, timeout=30)
     with Threads(2) as team:
         assert team.map(lambda _: (barrier.wait(), own.count)[1], range(2)) == [1, 1]
+
+
+@pytest.fixture
+def allowed_with(monkeypatch):
+    """Return how many of eight threads a fit may use beside stand-in libraries."""
+    for variable in ("OMP_NUM_THREADS", "BLIS_NUM_THREADS"):
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setattr(blas, "_libraries", blas._libraries.__wrapped__)
+    monkeypatch.setattr(blas, "_calls_serial_openblas", lambda module: False)
+
+    def allowed_with(*libraries):
+        found = SimpleNamespace(lib_controllers=libraries)
+        monkeypatch.setattr(blas, "ThreadpoolController", lambda: found)
+        before = [library.num_threads for library in libraries]
+        with Threads(8) as team:
+            assert {library.num_threads for library in libraries} == {1}
+            allowed = team.count
+        assert [library.num_threads for library in libraries] == before
+        return allowed
+
+    return allowed_with
+
+
+class StandIn:
+    user_api = "blas"
+
+    def __init__(self, name, layer, num_threads):
+        self.internal_api, self.threading_layer = name, layer
+        self.num_threads = num_threads
+        read = ctypes.CFUNCTYPE(ctypes.c_int)(lambda: self.num_threads)
+        write = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(self.set_num_threads)
+        self.dynlib = SimpleNamespace(
+            openblas_get_num_threads=read,
+            openblas_set_num_threads=write,
+            omp_get_max_threads=read,
+            omp_set_num_threads=write,
+        )
+
+    def set_num_threads(self, count):
+        self.num_threads = count
+        return 0
+
+
+@pytest.mark.parametrize(
+    "library, expected",
+    [
+        (("blis", "openmp", 1), 4),
+        (("blis", "pthreads", 2), 2),
+        (("blis", "disabled", 1), 4),
+        (("openblas", "disabled", 1), 4),
+        (("mkl", "sequential", 1), 4),
+        (("openblas", "pthreads", 1), 1),
+    ],
+)
+def test_one_thread_by_default_is_no_limit(allowed_with, library, expected):
+    threaded = StandIn("openblas", "pthreads", 4)
+    assert allowed_with(threaded, StandIn(*library)) == expected
+
+
+def test_one_thread_asked_of_blis_is_a_limit(allowed_with, monkeypatch):
+    monkeypatch.setenv("BLIS_NUM_THREADS", "1")
+    assert allowed_with(StandIn("blis", "openmp", 1)) == 1
+
+
+def test_two_libraries_may_share_one_openmp_setting(allowed_with):
+    library = StandIn("openblas", "openmp", 4)
+    assert allowed_with(library, library) == 4
+
+
+def test_a_serial_openblas_in_use_gets_one_caller(allowed_with, monkeypatch):
+    monkeypatch.setattr(blas, "_calls_serial_openblas", lambda module: True)
+    assert allowed_with(StandIn("openblas", "disabled", 1)) == 1

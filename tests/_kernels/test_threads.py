@@ -123,6 +123,20 @@ def test_a_seeded_fit_leaves_the_global_random_state_alone(fit, data):
     assert joblib.hash(np.random.get_state()) == before  # noqa: NPY002
 
 
+@pytest.mark.parametrize("setting", ["raise", "ignore"])
+def test_helpers_use_the_callers_numpy_error_state(four_cores, setting):
+    barrier = threading.Barrier(2, timeout=30)
+
+    def state(_):
+        barrier.wait()  # So that each thread takes one block.
+        return np.geterr()["over"]
+
+    with Threads(2) as team:
+        with np.errstate(over=setting):
+            assert team.map(state, range(2)) == [setting] * 2
+        assert team.map(state, range(2)) == [np.geterr()["over"]] * 2
+
+
 def test_a_helper_ends_though_ctrl_c_left_its_lock_taken(four_cores):
     def interrupted():
         with threadpool_limits(2, "openmp"), Threads(2) as team:
