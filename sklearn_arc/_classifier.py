@@ -1,4 +1,4 @@
-"""The estimator."""
+"""``ARCSigmoidClassifier``: its parameters, its documentation and ``fit``."""
 
 from __future__ import annotations
 
@@ -23,14 +23,15 @@ from ._inference.method import CoefTableMixin
 class ARCSigmoidClassifier(FittingClassifier, CoefTableMixin):
     """A linear classifier with the sigmoid least-squares loss, fitted by ARC.
 
-    With K classes, row weights s with sum S, and r = ``l1_ratio``, it minimises ::
+    With K classes, row weights s with sum S, and r = ``l1_ratio``, its objective is ::
 
-        F = Σ s · loss / S + (r ‖coef‖₁ + (1 − r) ‖coef‖² / 2) / (k C S)
+        Σ s · loss / S + (r ‖coef‖₁ + (1 − r) ‖coef‖² / 2) / (k C S)
 
     By default a row's loss is (y − sigmoid(margin))² with two classes, and with more
     ½‖onehot(y) − softmax(margins)‖², and k = K. That loss is bounded, so a wrong label
-    far from the boundary pulls little. With ``loss="log_loss"`` it is minus the
-    logarithm of its own class's probability, and k = 1. The columns need no scaling.
+    far from the boundary has little influence. With ``loss="log_loss"`` it is minus the
+    logarithm of its own class's probability, and k = 1. ``standardize`` and
+    ``penalty_weights`` rescale each column's penalty. The solver needs no scaled X.
 
     Parameters
     ----------
@@ -42,7 +43,8 @@ default="dynamic"
         and ``"eps"`` enough for an error of ``tol``. Data of under 100 rows is never
         sampled.
     loss : {"squared_error", "log_loss"}, default="squared_error"
-        The paper's loss, or the one that gives ``LogisticRegression``'s model.
+        ``"squared_error"`` is the squared difference between the predicted probability
+        and the label. ``"log_loss"`` fits logistic regression.
     C : float, default=1.0
         The inverse of the penalty's strength, as in ``LogisticRegression``.
         ``np.inf`` means no penalty.
@@ -77,10 +79,10 @@ default="dynamic"
         The tolerance on the gradient's 2-norm, in the coordinates in which steps are
         taken. With ``precondition`` it means the same on all data.
     ftol : float or "auto", default="auto"
-        With a number, the fit stops at ``tol`` or when an accepted step lowers F by
-        no more than ``ftol`` times F; 0 turns that off. ``"auto"`` ends a long tail
-        early, and goes on past ``tol`` while F is small enough still to fall by a
-        large share. It tightens with ``tol``.
+        With a number, the fit stops at ``tol`` or when an accepted step lowers the
+        objective by no more than this share of it; 0 turns that off. ``"auto"`` stops
+        when the objective can fall by only a small share more, which may be before or
+        after ``tol`` is met. It tightens with ``tol``.
     hessian_tol : float, default=None
         Asks for a second-order point: the fit goes on until no eigenvalue of the
         sampled Hessian is below ``-hessian_tol``.
@@ -94,7 +96,8 @@ default="dynamic"
         chooses them from the data's shape. None is the unbounded rule that the
         theory covers.
     sampling : {"importance", "uniform"}, default="importance"
-        Whether rows are drawn in proportion to their part in the Hessian, or alike.
+        Whether rows are drawn in proportion to their contribution to the Hessian, or
+        with equal probability.
     subproblem_solver : {"auto", "exact", "lanczos", "barzilai-borwein"}, \
 default="auto"
         How the cubic model is minimised. ``"exact"`` decomposes the Hessian, and the
@@ -115,12 +118,12 @@ default="auto"
         Seeds the sampling. None draws a seed from NumPy's global generator.
     verbose : int, default=0
         1 prints a line an iteration, and a last one that says why the fit stopped.
-        2 first prints the plan: what was chosen from the shape of the data.
+        2 first prints what the solver chose for this data.
 
     Attributes
     ----------
     coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
-        The coefficients, in the units of X.
+        The coefficients, in the units of X. A CSR matrix after ``sparsify``.
     intercept_ : ndarray of shape (1,) or (n_classes,)
         The intercepts; zero without ``fit_intercept``.
     classes_ : ndarray of shape (n_classes,)
@@ -132,7 +135,7 @@ default="auto"
     n_iter_ : int
         The number of iterations.
     loss_ : float
-        The final F.
+        The final value of the objective.
     ege_ : float
         The cost in effective gradient evaluations, the paper's unit.
     converged_ : bool
@@ -274,7 +277,8 @@ default="auto"
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights. A weight of 2 counts a row twice.
         X_val : {array-like, sparse matrix}, default=None
-            Held-out rows, whose loss goes into ``history_``. They do not steer the fit.
+            Held-out rows, whose loss goes into ``history_``. They do not affect the
+            model.
         y_val : array-like, default=None
             Their labels.
         sample_weight_val : array-like, default=None

@@ -96,7 +96,7 @@ def _fingerprint(X: Any, labels: np.ndarray, weights: np.ndarray | None) -> int:
 
 @dataclass(frozen=True)
 class Reader:
-    """Makes local rows of a chunk that has been surveyed."""
+    """Turns a chunk that has been surveyed into ``LocalRows``, in each round."""
 
     n_features: int
     classes: np.ndarray

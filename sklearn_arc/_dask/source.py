@@ -1,4 +1,4 @@
-"""Surveys Dask input in one round, and makes rows of it."""
+"""Checks and summarises Dask input in one round, and then builds ``DaskRows``."""
 
 from __future__ import annotations
 
@@ -67,7 +67,7 @@ class DaskSource(Source):
         )
 
     def _table(self, field: str, classes: np.ndarray, absent: float) -> np.ndarray:
-        """Lay out a field of the surveys with a row a chunk and a column a class."""
+        """Return a field of the surveys as an array of shape (n_chunks, n_classes)."""
         table = np.full((len(self._surveys), len(classes)), absent)
         for row, chunk in zip(table, self._surveys, strict=True):
             row[np.searchsorted(classes, chunk.classes)] = getattr(chunk, field)

@@ -70,7 +70,7 @@ def read_settings(model: Any) -> Settings:
     """Read an estimator's parameters, or raise a ``ValueError`` that names one."""
     values = _values_of(model)
     if model.random_state is not None and _IMMUTABLE.issuperset(map(type, values)):
-        return _remembered_settings(*values)
+        return _cached_settings(*values)
     return _settings(*values)
 
 
@@ -109,8 +109,8 @@ def _settings(*values: Any) -> Settings:
     )
 
 
-# Checking takes a noticeable share of a small fit.
-_remembered_settings = lru_cache(typed=True)(_settings)
+# Cached, because checking takes a noticeable share of the time of a small fit.
+_cached_settings = lru_cache(typed=True)(_settings)
 
 
 def _require(holds: object, name: str, value: object, allowed: str) -> None:
@@ -141,7 +141,7 @@ class Penalty(NamedTuple):
 
 def read_penalty(C: Any, alpha: Any) -> tuple[float, float]:
     """Return C and alpha, from whichever of them is set."""
-    holds = isinstance(C, (float, Real)) and float(C) > 0  # The first is quicker.
+    holds = isinstance(C, (float, Real)) and float(C) > 0  # float is the quick test.
     _require(holds, "C", C, "a positive number, or np.inf for no penalty")
     if alpha is None:
         return float(C), 1 / float(C)
@@ -164,13 +164,14 @@ def with_l1_ratio(settings: Settings, ratio: Any, name: str = "l1_ratio") -> Set
     cause = "positive=True" if settings.positive else f"{name} above 0"
     if settings.hessian_tol is not None:
         raise ValueError(
-            f"hessian_tol tests a Hessian, and with {cause} F has none at a zero "
-            "coefficient. Leave hessian_tol at None."
+            f"hessian_tol tests a Hessian, and with {cause} the objective has none at "
+            "a zero coefficient. Leave hessian_tol at None."
         )
     if settings.subproblem_solver != "auto":
         raise ValueError(
-            f"subproblem_solver={settings.subproblem_solver!r} is for a smooth F, and "
-            f"{cause} needs coordinate descent. Set subproblem_solver='auto'."
+            f"subproblem_solver={settings.subproblem_solver!r} is for a smooth "
+            f"objective, and {cause} needs coordinate descent. Set "
+            "subproblem_solver='auto'."
         )
     return settings
 

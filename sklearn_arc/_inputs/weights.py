@@ -18,7 +18,7 @@ def check_weights(weights: Any, n_rows: int, name: str) -> np.ndarray | None:
         return None
     if np.isscalar(weights):
         weights = np.full(n_rows, weights)
-    if not _is_plain(weights):
+    if not _is_finite_float64(weights):
         with strict_numpy():
             weights = check_array(
                 unwrapped(weights, name),
@@ -36,7 +36,8 @@ def check_weights(weights: Any, n_rows: int, name: str) -> np.ndarray | None:
     return weights
 
 
-def _is_plain(weights: Any) -> bool:
+def _is_finite_float64(weights: Any) -> bool:
+    """Say whether ``check_array``, which is slow, can be skipped."""
     is_floats = type(weights) is np.ndarray and weights.dtype == np.float64
     return is_floats and weights.size > 0 and bool(np.isfinite(weights).all())
 
@@ -93,7 +94,7 @@ def _read_class_weight(
         )
     names = classes.tolist()
     unknown = [key for key in class_weight if key not in names]
-    # A fold may lack a class, so a spare key is a mistake only if a class has none.
+    # A fold may lack a class, so an unknown key is an error only if a class has no key.
     if unknown and any(name not in class_weight for name in names):
         raise ValueError(f"class_weight names {unknown}, but the classes are {names}.")
     factors = [class_weight.get(name, 1.0) for name in names]

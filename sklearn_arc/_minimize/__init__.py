@@ -1,4 +1,4 @@
-"""The engine as a method for ``scipy.optimize.minimize``."""
+"""The ARC loop as a method for ``scipy.optimize.minimize``."""
 
 from .method import minimize_arc
 from .sample_size import hessian_sample_size

@@ -1,4 +1,4 @@
-"""Checks on the numbers and arrays that callers, and their functions, hand over."""
+"""Checks the caller's arguments, and the values that the caller's functions return."""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Products with the Hessian from differences of the gradient."""
+"""Hessian-vector products from finite differences of the gradient.
+
+See Nocedal and Wright, Numerical Optimization (2006), section 8.1. A relative step is
+the size of a difference's step as a share of 1 + |x|.
+"""
 
 from __future__ import annotations
 
@@ -14,72 +18,76 @@ from .._engine.problem import Hessian, Operator, Point, norm
 from .checks import real_vector
 from .hessians import ProductHessian
 
-#: The ratio between the widths that are tried. Were it whole, differences of a few
-#: units in the last place could agree by chance.
-_WIDENING = 15.7
-#: Enough for a gradient of three digits. Widths are shares of 1 + |x|.
-_WIDEST = 0.5
-#: Two widths that disagree by less than this end the search at once.
-_CLOSE = 1e-5
-#: Under this, a disagreement that grows with the width is not rounding.
-_FAIR = 1e-2
-#: Two widths that disagree by more than this say nothing of the Hessian.
-_USELESS = 0.5
+#: The ratio between the steps that are tried. If it were a whole number, differences
+#: of a few units in the last place could agree by chance.
+_STEP_RATIO = 15.7
+#: Large enough for a gradient that has only three correct digits.
+_MAX_RELATIVE_STEP = 0.5
+#: A step's error is estimated by the relative difference between its product and that
+#: of the next larger step. An error below this ends the search at once.
+_GOOD_ERROR = 1e-5
+#: Once the error is below this, a rise is due to truncation, so the search ends.
+_ACCEPTABLE_ERROR = 1e-2
+#: A step with a larger error than this is never chosen.
+_MAX_ERROR = 0.5
 #: The search costs two to seven products, so it is not made at every point.
 _MOST_POINTS_PER_SEARCH = 16
 
 
 class ForwardDifferences:
-    """One call of the gradient a product, over a width that suits its precision.
+    """One gradient call for each product, with a step that suits its precision.
 
     The precision is measured. A dtype would not show it: the gradient may be
     computed in float32 and returned as float64, or be a difference itself.
     """
 
-    #: The best width for a gradient that has all of float64's digits.
-    _narrowest = math.sqrt(sys.float_info.epsilon)
+    #: The best step for a gradient that has all of float64's digits.
+    _min_relative_step = math.sqrt(sys.float_info.epsilon)
 
     def __init__(self, jac: Callable[[np.ndarray], Any]) -> None:
         self._jac = jac
-        self._width = self._narrowest
+        self._relative_step = self._min_relative_step
         self._n_points = 0
         self._next_search = 1
 
     def __call__(self, point: Point) -> Hessian:
         self._n_points += 1
-        # Rounding changes along the way, and a start such as 0 can hide it.
+        # The rounding error changes with x, and can be absent at a start such as 0.
         if self._n_points == self._next_search:
             self._next_search += min(self._n_points, _MOST_POINTS_PER_SEARCH)
-            self._width = self._search_width(point)
-        return ProductHessian(self._products(point, self._width), point.x.size)
+            self._relative_step = self._choose_relative_step(point)
+        return ProductHessian(self._products(point, self._relative_step), point.x.size)
 
-    def _search_width(self, point: Point) -> float:
-        """Return the width whose product agrees best with that of the next wider.
+    def _choose_relative_step(self, point: Point) -> float:
+        """Return the step whose product agrees best with that of the next larger one.
 
-        Rounding spoils the narrow ones, and the Hessian's change the wide ones.
+        Small steps suffer from rounding error, and large ones from truncation error.
         """
         direction = np.random.default_rng(0).standard_normal(point.x.size)
-        best, least = self._width, _USELESS
-        width = self._narrowest
-        product = self._products(point, width)(direction)
-        while least > _CLOSE and width * _WIDENING <= _WIDEST:
-            wider = self._products(point, width * _WIDENING)(direction)
-            gap = _disagreement(product, wider)
-            if gap < least:
-                best, least = width, gap
-            elif least < _FAIR:
+        best, best_error = self._relative_step, _MAX_ERROR
+        relative_step = self._min_relative_step
+        product = self._products(point, relative_step)(direction)
+        while (
+            best_error > _GOOD_ERROR
+            and relative_step * _STEP_RATIO <= _MAX_RELATIVE_STEP
+        ):
+            next_product = self._products(point, relative_step * _STEP_RATIO)(direction)
+            error = _relative_difference(product, next_product)
+            if error < best_error:
+                best, best_error = relative_step, error
+            elif best_error < _ACCEPTABLE_ERROR:
                 break
-            width, product = width * _WIDENING, wider
+            relative_step, product = relative_step * _STEP_RATIO, next_product
         return best
 
-    def _products(self, point: Point, width: float) -> Operator:
-        scale = width * (1 + np.abs(point.x))
+    def _products(self, point: Point, relative_step: float) -> Operator:
+        scale = relative_step * (1 + np.abs(point.x))
 
         def product(vector: np.ndarray) -> np.ndarray:
             length = norm(vector)
             if length == 0:
                 return vector
-            # The move is sized by the unknowns that it changes, not by the largest.
+            # Scale the step by the unknowns that it changes, not by the largest one.
             return self._quotient(point, vector, norm(scale * vector) / length / length)
 
         return product
@@ -96,9 +104,9 @@ class ForwardDifferences:
 
 
 class CentralDifferences(ForwardDifferences):
-    """Two calls a product, which keep two thirds of the gradient's digits, not half."""
+    """Two calls for each product, which keep two thirds of the digits, not half."""
 
-    _narrowest = sys.float_info.epsilon ** (1 / 3)
+    _min_relative_step = sys.float_info.epsilon ** (1 / 3)
 
     def _quotient(self, point: Point, vector: np.ndarray, step: float) -> np.ndarray:
         forward = self._one_sided(point, vector, step)
@@ -109,10 +117,13 @@ class CentralDifferences(ForwardDifferences):
 
 
 class ComplexSteps:
-    """One call at a complex point. Nothing is subtracted, so no digit is lost."""
+    """The complex-step derivative (Squire and Trapp, 1998).
 
-    #: Its square is lost in any rounding, and float32 still holds it.
-    _width = 1e-20
+    It takes one call at a complex point. Nothing is subtracted, so no digit is lost.
+    """
+
+    #: Small enough for its square to be negligible, and large enough for float32.
+    _relative_step = 1e-20
 
     def __init__(self, jac: Callable[[np.ndarray], Any]) -> None:
         self._jac = jac
@@ -121,7 +132,7 @@ class ComplexSteps:
         return ProductHessian(partial(self._product, point.x), point.x.size)
 
     def _product(self, x: np.ndarray, vector: np.ndarray) -> np.ndarray:
-        step = self._width / (norm(vector) or 1.0)
+        step = self._relative_step / (norm(vector) or 1.0)
         gradient = np.asarray(self._jac(x + 1j * step * vector))
         if gradient.dtype.kind != "c":
             raise ValueError(
@@ -131,9 +142,9 @@ class ComplexSteps:
         return gradient.imag.astype(np.float64) / step
 
 
-def _disagreement(first: np.ndarray, second: np.ndarray) -> float:
+def _relative_difference(first: np.ndarray, second: np.ndarray) -> float:
     size = max(norm(first), norm(second))
-    # Two zeros agree only in that the gradient was too coarse to show the move.
+    # Two zero products only show that the step was too small to change the gradient.
     return norm(first - second) / size if size > 0 else math.inf
 
 

@@ -14,7 +14,7 @@ from .checks import real_array, real_vector
 
 
 class HessianNotFinite(ArithmeticError):
-    """Ends a run at a point from which no step can be computed."""
+    """Ends a run whose Hessian is not finite, since no step can be computed."""
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

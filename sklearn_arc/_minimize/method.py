@@ -1,4 +1,4 @@
-"""``minimize_arc``: check the input, build a problem, run the engine, publish."""
+"""``minimize_arc``: checks the input, runs the ARC loop and returns the result."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .hessians import HessianNotFinite
 from .monitor import Monitor, make_result, print_summary
 from .problem import Evaluation, SmoothFunction
 from .settings import STRATEGIES, make_constants, make_solver, make_stopping
-from .steering import ThriftySteering
+from .steering import StepControl
 
 
 def minimize_arc(
@@ -67,7 +67,7 @@ def minimize_arc(
         ``hess(x, *args)`` returns the Hessian as an array, a sparse matrix or a
         ``LinearOperator``. A constant Hessian may be given as it is. "2-point",
         "3-point" and "cs" take forward, central and complex-step differences of the
-        gradient, and the first two suit their width to its measured precision. An
+        gradient, and the first two adapt their step to its measured precision. An
         object such as :class:`scipy.optimize.SR1` or :class:`scipy.optimize.BFGS` is
         reset, and then updated after each accepted step.
     hessp : callable, optional
@@ -143,7 +143,7 @@ def minimize_arc(
     -2.0
     """
     _refuse_constraints(bounds, constraints)
-    _refuse_blind_eigenvalue_test(hess, hessian_tol)
+    _refuse_quasi_newton_with_hessian_tol(hess, hessian_tol)
     x = check_start(x0)
     checked = make_constants(constants)
     stopping = make_stopping(gtol, tol, maxiter, hessian_tol)
@@ -152,7 +152,7 @@ def minimize_arc(
     rule = "full" if inexact_hess is None else hessian_strategy
     args = args if isinstance(args, tuple) else (args,)
     problem = SmoothFunction(fun, args, jac, hess, hessp, inexact_hess)
-    steering = ThriftySteering(
+    steering = StepControl(
         checked,
         choose_sigma0=constants.get("sigma0") is None,
         limit_growth=check_flag("limit_growth", limit_growth),
@@ -187,7 +187,7 @@ def _refuse_constraints(bounds: Any, constraints: Any) -> None:
         )
 
 
-def _refuse_blind_eigenvalue_test(hess: Any, hessian_tol: float | None) -> None:
+def _refuse_quasi_newton_with_hessian_tol(hess: Any, hessian_tol: float | None) -> None:
     if hessian_tol is not None and isinstance(hess, HessianUpdateStrategy):
         raise ValueError(
             "hessian_tol needs the Hessian's eigenvalues, and a HessianUpdateStrategy "

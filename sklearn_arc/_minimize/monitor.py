@@ -1,4 +1,4 @@
-"""What happens between iterations, and what the caller is told at the end."""
+"""Calls the callback after each iteration, and builds the final result."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .._engine.problem import norm
 from .problem import Evaluation
 
 #: The status and message for each reason to stop. 99 is SciPy's for a callback.
-_ENDINGS = {
+_STATUSES = {
     "gradient": (0, "The gradient's norm is at most gtol."),
     "second-order": (
         0,
@@ -37,12 +37,12 @@ _ENDINGS = {
     "hessian": (4, "The Hessian at x holds NaN, infinity or values that overflow."),
     "callback": (99, "`callback` raised `StopIteration`."),
 }
-# A fall of this many times the function's first scale is taken to have no end.
-_ENDLESS_FALL = 1e20
+# The function counts as unbounded below minus this many times its initial scale.
+_UNBOUNDED_FACTOR = 1e20
 
 
 class Monitor:
-    """Calls the callback, keeps the iterates and watches for a fall without end."""
+    """Calls the callback, keeps the iterates and detects an unbounded function."""
 
     def __init__(self, callback: Any, start: Evaluation, return_all: bool) -> None:
         if not (callback is None or callable(callback)):
@@ -50,7 +50,7 @@ class Monitor:
         self._callback = callback
         self._wants_result = callback is not None and _wants_result(callback)
         scale = max(1.0, abs(start.value), norm(start.gradient))
-        self._floor = -_ENDLESS_FALL * scale
+        self._unbounded_below = -_UNBOUNDED_FACTOR * scale
         self._nit = 0
         #: The start and the point after each iteration, if they were asked for.
         self.iterates: list[np.ndarray] | None = (
@@ -63,7 +63,7 @@ class Monitor:
         self._nit += 1
         if self.iterates is not None:
             self.iterates.append(point.x.copy())
-        if point.value < self._floor:
+        if point.value < self._unbounded_below:
             self.reason = "unbounded"
         try:
             if self._wants_result:
@@ -101,7 +101,7 @@ def _describe(point: Evaluation, nit: int) -> OptimizeResult:
 def make_result(
     run: ARC[Evaluation], reason: str, counts: dict[str, int]
 ) -> OptimizeResult:
-    status, message = _ENDINGS[reason]
+    status, message = _STATUSES[reason]
     history = as_columns(run.history)
     del history["sample_size"], history["ege"]  # Only a finite sum has these.
     result = _describe(run.point, len(run.history))

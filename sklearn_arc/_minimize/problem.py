@@ -20,7 +20,7 @@ from .quasi_newton import QuasiNewton
 
 
 class Counted:
-    """A caller's function, which gets its ``args`` and its own copy of x."""
+    """Counts the calls of a function, and passes it ``args`` and a copy of x."""
 
     def __init__(self, name: str, function: Any, args: tuple) -> None:
         if function is not None and not callable(function):
@@ -74,7 +74,7 @@ class SmoothFunction(Problem[Evaluation]):
         self._hessp = Counted("hessp", hessp, args)
         self._inexact_hess = Counted("inexact_hess", inexact_hess, args)
         self._hessian_at = self._source_of_hessians(hess)
-        self._value_to_beat = math.inf
+        self._current_value = math.inf
 
     def counts(self) -> dict[str, int]:
         """Return the calls so far, under SciPy's names."""
@@ -100,14 +100,14 @@ class SmoothFunction(Problem[Evaluation]):
             value, returned = self._pair(x)
             gradient = real_vector("The gradient", returned, x.size)
             point = Evaluation(x, _as_value(value), lambda _: gradient)
-        # No step can be taken from a point without a gradient, so it must fail.
-        is_candidate = -math.inf < point.value < self._value_to_beat
+        # A point with no finite gradient must be rejected, even if its value is lower.
+        is_candidate = -math.inf < point.value < self._current_value
         if is_candidate and not math.isfinite(norm(point.gradient)):
             point.value = math.nan
         return point
 
     def hessian(self, point: Evaluation, request: HessianRequest) -> Hessian:
-        x, self._value_to_beat = point.x, point.value
+        x, self._current_value = point.x, point.value
         if self._inexact_hess:
             return as_hessian(self._inexact_hess(x, request.accuracy), x.size)
         return self._hessian_at(point)
@@ -147,7 +147,7 @@ def _constant(matrix: Any) -> Callable[..., Any]:
 
 
 def _is_function(hess: Any) -> bool:
-    # SR1 without its brackets can be called too.
+    # The class SR1, passed instead of SR1(), is callable but is no Hessian function.
     kind = hess if isinstance(hess, type) else type(hess)
     return callable(hess) and not issubclass(kind, HessianUpdateStrategy)
 

@@ -9,7 +9,7 @@ from .hessians import ProductHessian
 
 
 class QuasiNewton:
-    """Resets the caller's object, as SciPy does, and tells it of each accepted step."""
+    """Resets the caller's object, as SciPy does, and updates it after each step."""
 
     def __init__(self, strategy: HessianUpdateStrategy) -> None:
         self._strategy = strategy
@@ -19,6 +19,6 @@ class QuasiNewton:
         last, self._last = self._last, point
         if last is None:
             self._strategy.initialize(point.x.size, "hess")
-        elif (change := point.gradient - last.gradient).any():  # SciPy warns of none.
+        elif (change := point.gradient - last.gradient).any():  # SciPy warns at zero.
             self._strategy.update(point.x - last.x, change)
         return ProductHessian(self._strategy.dot, point.x.size)

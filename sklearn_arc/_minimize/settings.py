@@ -107,10 +107,10 @@ def make_solver(name: str, n_unknowns: int) -> Solver:
             f"subproblem_solver='exact' takes at most {MAX_UNKNOWNS} unknowns; "
             f"got {n_unknowns}. Use 'lanczos', which forms no matrix."
         )
-    return _SuitedSolver() if name == "auto" else SOLVERS[name]
+    return _AutoSolver() if name == "auto" else SOLVERS[name]
 
 
-class _SuitedSolver:
+class _AutoSolver:
     def at(self, point: Any, hessian: Hessian, **options: Any) -> CubicModel:
         small = point.x.size <= _MOST_UNKNOWNS_TO_FACTORISE
         solver = Exact if small and isinstance(hessian, MatrixHessian) else Lanczos
