@@ -6,6 +6,7 @@ Usage: python benchmarks/intervals.py
 from itertools import product
 
 import numpy as np
+from scipy.special import expit
 
 from sklearn_arc import ARCSigmoidClassifier
 
@@ -30,9 +31,32 @@ def coverage(n_rows, loss, n_classes):
     return np.mean(covered, axis=0)
 
 
+def coverage_with_penalty(loss, n_rows=500, n_draws=1000):
+    """Return the same for two normal columns and a full one-hot group with rare levels.
+
+    The true coefficients are drawn afresh from the prior that C=1 stands for.
+    """
+    rng, model = np.random.default_rng(1), ARCSigmoidClassifier(loss=loss, tol=1e-8)
+    covered = []
+    for _ in range(n_draws):
+        levels = rng.multinomial(1, [0.6, 0.3, 0.08, 0.016, 0.004], n_rows)
+        X = np.column_stack([rng.standard_normal((n_rows, 2)), levels])
+        truth = rng.standard_normal(X.shape[1])
+        y = rng.random(n_rows) < expit(X @ truth)
+        table = model.fit(X, y).coef_table(X, y)
+        covered.append((table["lower"][1:] < truth) & (truth < table["upper"][1:]))
+    return np.mean(covered, axis=0)
+
+
+def report(case, shares):
+    figures = (f"{f(shares):.1%}" for f in (np.mean, np.min, np.max))
+    print(*case, *figures, sep=",", flush=True)
+
+
 if __name__ == "__main__":
-    print("rows,loss,classes,mean,least,greatest")
-    for case in product(DRAWS, ["log_loss", "squared_error"], [2, 3]):
-        shares = coverage(*case)
-        figures = (f"{f(shares):.1%}" for f in (np.mean, np.min, np.max))
-        print(*case, *figures, sep=",", flush=True)
+    losses = ["log_loss", "squared_error"]
+    print("C,rows,loss,classes,mean,least,greatest")
+    for case in product(DRAWS, losses, [2, 3]):
+        report(("inf", *case), coverage(*case))
+    for loss in losses:
+        report((1, 500, loss, 2), coverage_with_penalty(loss))

@@ -1,8 +1,18 @@
-"""F to second order about the fitted coefficients, and the errors that follow.
+"""The objective to second order about the fit, and the standard errors that follow.
 
-With many classes F is flat along what the classes share, so the unknowns are each
-class's coefficients less the first class's, in the design's units, class after class.
-Results are for the coefficients centred over the classes, in the units of X.
+Adding a constant to every class's margin changes nothing, so the unknowns are each
+class's coefficients less the first class's, class after class, in a numerically stable
+basis. Results are for the coefficients centred over the classes, in the units of X.
+
+With H the Hessian of the summed loss, P that of the penalty, and J the covariance of
+the loss's gradient, the coefficients' covariance is taken as
+
+    (H + P)⁻¹                         from the Hessian, or
+    (H + P)⁻¹ (J + φ P) (H + P)⁻¹     as a sandwich.
+
+The first is the Bayesian covariance that mgcv reports, with the penalty as a normal
+prior. It equals the second where J = H and φ = 1, as for the log loss. The term φ P
+allows for the penalty's bias, and φ gives the prior one meaning under any loss.
 """
 
 from __future__ import annotations
@@ -13,117 +23,150 @@ import numpy as np
 
 from .._kernels.losses import Derivatives, Loss, hessian_entries
 from .._rows.design import Design
-from .._rows.rank import definite_inverse
+from .._rows.rank import definite_inverse, stable_basis
+from .estimable import Degeneracy, find_degeneracy
 from .observed import Observed
 
 # A margin is a sum of rounded terms, in the fit and again here.
 _ROUNDINGS = 4
+# A class whose margin is this far below another's has no probability.
+_RULED_OUT_MARGIN = 1000.0
+# A sum under this share of its terms' sizes has cancelled to zero.
+_CANCELLED = 1e-6
 
 
 class Errors(NamedTuple):
-    """Each has the shape of ``Expansion.coef``."""
+    """The first three are shaped like ``Expansion.coef``. NaN means not estimable."""
 
     standard: np.ndarray
     #: How far a Newton step would move each coefficient.
     to_minimum: np.ndarray
-    #: How far taking the penalty away would.
-    shrinkage: np.ndarray
+    #: The share of each variance that comes from the penalty's term.
+    penalty_share: np.ndarray
+    #: Whether the objective curves down, so that its convex model had to stand in.
+    curves_down: bool
+    degeneracy: Degeneracy
+    #: The unpenalised columns that are combinations of other such columns.
+    redundant: np.ndarray
 
 
 class Expansion:
-    def __init__(
-        self, observed: Observed, loss: Loss, alpha: float, precision: float
-    ) -> None:
+    def __init__(self, observed: Observed, loss: Loss, precision: float) -> None:
         """``precision`` is the relative rounding of the model's coefficients."""
-        self.rows = observed.shares.nonzero()[0]
-        self.design = Design(observed.X, self.rows, observed.intercept is not None)
-        self._loss, self._labels = loss, observed.labels[self.rows]
-        self._shares = observed.shares[self.rows, None]
-        self._counts = observed.counts[self.rows, None]
+        rows = observed.shares.nonzero()[0]
+        self.design = Design(observed.X, rows, observed.intercept is not None)
+        self._loss, self._labels = loss, observed.labels[rows]
+        self._shares = observed.shares[rows, None]
+        self._counts = observed.counts[rows, None]
         self._total_weight = observed.total_weight
-        coef, width = observed.coef, len(observed.coef)
+        coef, n_margins = observed.coef, len(observed.coef)
+        self._l2 = np.pad(observed.l2, (self.design.first, 0))
         if observed.intercept is not None:
             coef = np.column_stack([observed.intercept, coef])
-        # From the unknowns' classes to the centred ones, and the unknowns' margins.
-        self._centring = (np.eye(width) - 1 / width)[:, 1:] if width > 1 else np.eye(1)
-        self._free = slice(int(width > 1), None)
+        # Maps the unknowns' classes to the centred classes.
+        self._centring = np.eye(1)
+        if n_margins > 1:
+            self._centring = (np.eye(n_margins) - 1 / n_margins)[:, 1:]
+        self._free_margins = slice(int(n_margins > 1), None)
         #: A row for each margin, with any intercept first.
-        self.coef = coef - coef.mean(axis=0) if width > 1 else coef
+        self.coef = coef - coef.mean(axis=0) if n_margins > 1 else coef
 
         scaled = self.design.from_user_units(self.coef.T)
-        self.margins = self.design.times(scaled)
-        self._derivatives = loss.derivatives(self.margins, self._labels)
-        self._penalty = min(alpha / loss.penalty_factor / self._total_weight, 1e200)
-        self._is_penalised = np.arange(coef.shape[1]) >= self.design.first
-        self.value = float(self._shares[:, 0] @ self._derivatives.losses)
-        self.value += float(((np.sqrt(self._penalty) * observed.coef) ** 2).sum()) / 2
+        self._margins = self.design.times(scaled)
+        derivatives = loss.derivatives(self._margins, self._labels)
+        self.value = float(self._shares[:, 0] @ derivatives.losses)
+        self.value += float(((np.sqrt(self._l2) * coef) ** 2).sum()) / 2
 
         offsets = (np.abs(coef) @ np.abs(self.design.centre)).max()
         terms = 2 * offsets + self.design.row_norms * np.linalg.norm(scaled)
-        slopes = self._shares[:, 0] * np.abs(self._derivatives.slopes).sum(axis=1)
-        #: What rounding can do to the margins through the columns' offsets, and to F.
+        slopes = self._shares[:, 0] * np.abs(derivatives.slopes).sum(axis=1)
+        #: What rounding can do to the margins through the columns' offsets.
         self.offset_rounding = float(precision * offsets)
         self.value_rounding = float(_ROUNDINGS * precision * (slopes @ terms))
 
     def errors(self, robust: bool) -> Errors | None:
-        """Return None if F is flat or curves down in some direction."""
-        hessian = self._hessian(self._derivatives)
-        ridge = self._is_penalised * (np.sqrt(self._penalty) / self.design.scale) ** 2
-        metric = self._centring.T @ self._centring
-        inverse = definite_inverse(hessian + np.kron(metric, np.diag(ridge)))
-        if inverse is None:
+        """Return None if the Hessian cannot be inverted."""
+        is_unpenalised = self._l2 == 0
+        basis, is_null = stable_basis(self.design, ~is_unpenalised)
+        design = self.design.combined(basis * ~is_null)
+        rows = self._margins, self._labels, self._shares[:, 0]
+        degeneracy = find_degeneracy(
+            design, is_unpenalised, *rows, self._loss.is_convex
+        )
+        margins = self._limiting_margins(degeneracy.is_ruled_out)
+
+        root = basis.T * (np.sqrt(self._l2) / design.scale)
+        penalty = np.kron(self._centring.T @ self._centring, root @ root.T)
+        for convex in (False, True):
+            derivatives = self._loss.derivatives(margins, self._labels, convex)
+            hessian = self._hessian(design, derivatives) + penalty
+            if (inverse := _inverse_without(hessian, degeneracy.fixed)) is not None:
+                break
+        else:
             return None
-        to_table = np.kron(self._centring, self.design.uncentring())
-        to_table /= np.tile(self.design.scale, len(self.coef))[:, None]
+
+        uncentring = design.uncentring() / design.scale[:, None]
+        to_table = np.kron(self._centring, uncentring @ basis)
         influence = to_table @ inverse
+        # Weights that are not counts scale the gradient's variance, and so the prior's.
+        dispersion = (self._shares**2 / self._counts).sum() / self._loss.penalty_factor
+        from_penalty = _spreads(influence, penalty) * np.sqrt(dispersion)
         if robust:
-            standard = _spreads(influence, self._scatter())
+            scatter = self._scatter(design, derivatives)
+            standard = np.hypot(_spreads(influence, scatter), from_penalty)
         else:
             standard = _spreads(to_table, inverse) / np.sqrt(self._total_weight)
-        slopes = self._shares * self._derivatives.slopes[:, self._free]
-        shrinking = (ridge * self.design.scale * self.coef)[self._free].ravel()
-        gradient = self.design.weighted_sums(slopes).T.ravel() + shrinking
-        shrinkage = self._shrinkage(hessian, shrinking, to_table)
-        parts = standard, influence @ gradient, shrinkage
-        return Errors(*(part.reshape(self.coef.shape) for part in parts))
+        sizes = np.kron(np.abs(self._centring), np.abs(uncentring) @ np.abs(basis))
+        flat = degeneracy.flat_directions
+        moves = np.abs(to_table @ flat) > _CANCELLED * (sizes @ np.abs(flat))
+        standard[moves.any(axis=1) | (standard == 0)] = np.nan
 
-    def _shrinkage(
-        self, hessian: np.ndarray, shrinking: np.ndarray, to_table: np.ndarray
-    ) -> np.ndarray:
-        """Take a Newton step on the loss alone, whose gradient the penalty's offsets.
-
-        F's own Hessian would hide the worst case, where the penalty outweighs the data.
-        """
-        if not shrinking.any():
-            return np.zeros(len(to_table))
-        inverse = definite_inverse(hessian)
-        if inverse is None:
-            convex = self._loss.derivatives(self.margins, self._labels, convex=True)
-            inverse = definite_inverse(self._hessian(convex))
-        if inverse is None:
-            return np.full(len(to_table), np.inf)
-        return to_table @ (inverse @ shrinking)
-
-    def _hessian(self, derivatives: Derivatives) -> np.ndarray:
-        q, p = derivatives.diagonal, derivatives.probabilities
-        margins = range(q.shape[1])[self._free]
-        diagonal = np.column_stack([hessian_entries(q, p, k, k) for k in margins])
-        # Off its diagonal, Pᵀ diag(q) P is u pᵀ + p uᵀ.
-        u = (q.sum(axis=1, keepdims=True) / 2 * p - q)[:, self._free]
-        return self.design.class_gram(
-            self._shares * diagonal, self._shares * u, p[:, self._free]
+        slopes = self._shares * derivatives.slopes[:, self._free_margins]
+        gradient = design.weighted_sums(slopes)
+        gradient += root @ (np.sqrt(self._l2) * self.coef)[self._free_margins].T
+        return Errors(
+            standard=standard.reshape(self.coef.shape),
+            to_minimum=(influence @ gradient.T.ravel()).reshape(self.coef.shape),
+            penalty_share=((from_penalty / standard) ** 2).reshape(self.coef.shape),
+            curves_down=convex,
+            degeneracy=degeneracy,
+            redundant=(is_null & is_unpenalised).nonzero()[0],
         )
 
-    def _scatter(self) -> np.ndarray:
+    def _limiting_margins(self, is_ruled_out: np.ndarray) -> np.ndarray:
+        shifts = -_RULED_OUT_MARGIN * is_ruled_out
+        return self._margins + (np.diff(shifts) if len(self.coef) == 1 else shifts)
+
+    def _hessian(self, design: Design, derivatives: Derivatives) -> np.ndarray:
+        q, p = derivatives.diagonal, derivatives.probabilities
+        free = self._free_margins
+        margins = range(q.shape[1])[free]
+        diagonal = np.column_stack([hessian_entries(q, p, k, k) for k in margins])
+        # Off its diagonal, a row's Hessian in its margins is u pᵀ + p uᵀ.
+        u = (q.sum(axis=1, keepdims=True) / 2 * p - q)[:, free]
+        return design.class_gram(self._shares * diagonal, self._shares * u, p[:, free])
+
+    def _scatter(self, design: Design, derivatives: Derivatives) -> np.ndarray:
         """Return the covariance of the gradient: the middle of the sandwich."""
-        slopes = self._derivatives.slopes[:, self._free]
+        slopes = derivatives.slopes[:, self._free_margins]
         slopes = slopes * (self._shares / np.sqrt(self._counts))
-        return self.design.class_gram(slopes * slopes, slopes / 2, slopes)
+        return design.class_gram(slopes * slopes, slopes / 2, slopes)
+
+
+def _inverse_without(matrix: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
+    """Return the generalised inverse that is zero at the fixed unknowns."""
+    kept = np.setdiff1d(np.arange(len(matrix)), fixed)
+    inverse = np.zeros_like(matrix)
+    if len(kept):
+        if (part := definite_inverse(matrix[np.ix_(kept, kept)])) is None:
+            return None
+        inverse[np.ix_(kept, kept)] = part
+    return inverse
 
 
 def _spreads(maps: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """Return √(m C mᵀ) for each row m, with no square that could leave the range."""
-    sizes = np.abs(maps).max(axis=1)
+    sizes = np.abs(maps).max(axis=1, initial=1e-300)
     units = maps / sizes[:, None]
     variances = np.einsum("ij,ij->i", units @ covariance, units)
     return sizes * np.sqrt(np.maximum(variances, 0))

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._estimator.base import BaseARCClassifier
-from .._estimator.dispatch import storage_of, usable_with
-from .table import coefficient_table
+from .table import coef_table
 
 
 class CoefTableMixin(BaseARCClassifier):
@@ -23,9 +22,9 @@ class CoefTableMixin(BaseARCClassifier):
     ) -> dict[str, np.ndarray]:
         """Return the coefficients with standard errors, p-values and intervals.
 
-        Fit with no penalty for it. It warns where a penalty, or a fit that stopped
-        early, moves a coefficient by over a tenth of its standard error. See
-        :doc:`/coefficients`.
+        With a penalty, the errors come from the penalised Hessian. With none, they are
+        NaN for coefficients that collinear columns or separation leave undetermined.
+        See :doc:`/coefficients`.
 
         Parameters
         ----------
@@ -50,12 +49,17 @@ class CoefTableMixin(BaseARCClassifier):
             ``z``, ``p_value``, ``lower`` and ``upper``. Any intercept comes first.
             With more than two classes there is also ``class``, and a run of rows for
             each class that has weight, with coefficients centred over those classes.
+            It prints as a table, with odds ratios.
 
         Raises
         ------
         ValueError
-            For an L1 penalty, ``positive=True``, separation, collinear columns, over
-            2,000 unknowns, or rows that are not those of the fit.
+            For an L1 penalty, ``positive=True``, over 2,000 unknowns, or rows that are
+            not those of the fit.
+
+        See Also
+        --------
+        sklearn_arc.coef_table : The same for a Pipeline or a search.
 
         Examples
         --------
@@ -67,19 +71,4 @@ class CoefTableMixin(BaseARCClassifier):
         >>> table["feature"].tolist(), table["std_error"].round(2).tolist()
         (['intercept', 'x0', 'x1'], [1.77, 0.1, 0.04])
         """
-        self._check_is_fitted()
-        if self._penalty().l1_ratio or self.positive:
-            raise ValueError(
-                "coef_table has no valid standard errors under an L1 penalty or "
-                "positive=True, which choose columns by the same rows. Refit the "
-                "chosen columns with neither, at best on other rows."
-            )
-        storage = storage_of(X)
-        if storage.is_lazy:
-            raise TypeError(
-                "coef_table does not take Dask collections. Pass X.compute(), or refit "
-                "on a sample that fits in memory and pass that."
-            )
-        X = self._check_like_training_data(X)
-        y, weights = usable_with(storage, y, sample_weight)
-        return coefficient_table(self, X, y, weights, level, robust)
+        return coef_table(self, X, y, sample_weight, level=level, robust=robust)

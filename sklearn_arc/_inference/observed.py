@@ -8,9 +8,14 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import assert_all_finite
 
+from .._estimator.data import training_data
+from .._estimator.penalty_weights import read_penalty_weights
 from .._inputs.containers import strict_numpy
 from .._inputs.labels import check_target, encode_labels
 from .._inputs.weights import check_weights, class_factors, class_totals
+from .._kernels.losses import LOSSES
+from .._kernels.threads import Threads
+from .._solver.penalty import ColumnPenalty, unit_penalty
 
 NOT_THE_ROWS = (
     "coef_table needs the X, y and sample_weight that the model was fitted to, and "
@@ -35,6 +40,8 @@ class Observed(NamedTuple):
     #: In float64, with one row if two classes have weight.
     coef: np.ndarray
     intercept: np.ndarray | None
+    #: The objective is the mean loss plus Σ l2 · coef² / 2.
+    l2: np.ndarray
 
     @property
     def terms(self) -> np.ndarray:
@@ -44,7 +51,9 @@ class Observed(NamedTuple):
         return np.insert(self.names, 0, "intercept")
 
 
-def observe(model: Any, X: Any, y: Any, sample_weight: Any) -> Observed:
+def observe(
+    model: Any, X: Any, y: Any, sample_weight: Any, names: np.ndarray
+) -> Observed:
     """Check the labels and weights. X has been checked for all but its values."""
     with strict_numpy(), np.errstate(all="ignore"):
         assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
@@ -65,19 +74,31 @@ def observe(model: Any, X: Any, y: Any, sample_weight: Any) -> Observed:
     reweighted_by = "class_weight" if (factors[kept] != 1).any() else None
     if (counts % 1).any():
         counts, reweighted_by = 1.0 * (counts > 0), "a fractional sample_weight"
-    coef = np.column_stack([model.intercept_, model.coef_]).astype(float)
+    coef = np.column_stack([model.intercept_, model._dense_coef()]).astype(float)
     if len(classes) > 2:
         coef = np.diff(coef[kept], axis=0) if len(kept) == 2 else coef[kept]
-    numbered = [f"x{column}" for column in range(X.shape[1])]
+    total = float(weights.sum())
+    strength = model._penalty().alpha / LOSSES[model.loss](len(kept)).penalty_factor
     return Observed(
         X=X,
-        names=np.array(getattr(model, "feature_names_in_", numbered), dtype=object),
+        names=names,
         classes=classes[kept],
         labels=np.searchsorted(kept[:-1], labels),
-        shares=weights / weights.sum(),
-        total_weight=float(weights.sum()),
+        shares=weights / total,
+        total_weight=total,
         counts=counts,
         reweighted_by=reweighted_by,
         coef=coef[:, 1:],
         intercept=coef[:, 0] if model.fit_intercept else None,
+        l2=_unit_penalty(model, X, y, given).times(strength / total).l2[:-1],
     )
+
+
+def _unit_penalty(model: Any, X: Any, y: Any, sample_weight: Any) -> ColumnPenalty:
+    names, variance = getattr(model, "feature_names_in_", None), None
+    weights = read_penalty_weights(model.penalty_weights, X.shape[1], names)
+    if model.standardize:
+        with Threads() as threads:
+            rows = training_data(model, X, y, sample_weight, threads).rows
+            _, variance = rows.moments()
+    return unit_penalty(X.shape[1], 0.0, weights, variance)

@@ -2,53 +2,127 @@
 
 from __future__ import annotations
 
-import warnings
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .._estimator.dispatch import storage_of, usable_with
+from .._estimator.pipelines import FittedChain, fitted_chain
+from .._inputs.diagnosis import NamingColumns
+from .._inputs.messages import warn_caller
 from .._kernels.losses import LOSSES
 from . import refusals
-from .cautions import closer_fit, doubts_about
+from .caveats import caveats, closer_fit
 from .expansion import Expansion
 from .observed import Observed, observe
+from .presentation import coefficient_report
+from .printing import PrintedColumns
 
 
-def coefficient_table(
-    model: Any, X: Any, y: Any, sample_weight: Any, level: Any, robust: Any
+def coef_table(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    *,
+    level: float = 0.95,
+    robust: bool | str = "auto",
 ) -> dict[str, np.ndarray]:
+    """Return the coefficients of a model, Pipeline or search, with standard errors.
+
+    This is :meth:`ARCSigmoidClassifier.coef_table` for the classifier inside. X goes
+    through the Pipeline's steps, which also name the rows of the table. See
+    :doc:`/coefficients`.
+
+    Parameters
+    ----------
+    estimator : classifier, Pipeline or search
+        A fitted :class:`ARCSigmoidClassifier` or :class:`ARCSigmoidClassifierCV`, or a
+        Pipeline or a search such as ``GridSearchCV`` that ends in one.
+    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        What ``estimator.fit`` was given, in memory.
+    y : array-like of shape (n_samples,)
+        The labels of the fit.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weights that the classifier was fitted with.
+    level : float, default=0.95
+        The intervals' confidence level.
+    robust : bool or "auto", default="auto"
+        Whether to take the sandwich estimate. ``"auto"`` does wherever the inverse
+        Hessian is not valid.
+
+    Returns
+    -------
+    dict of ndarray
+        Columns for ``pandas.DataFrame``: ``feature``, ``coef``, ``std_error``, ``z``,
+        ``p_value``, ``lower`` and ``upper``, after ``class`` if there are more than two
+        classes. It prints as a table, with odds ratios.
+
+    See Also
+    --------
+    CoefficientDisplay : Draws the largest coefficients.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn.preprocessing import StandardScaler
+    >>> from sklearn_arc import ARCSigmoidClassifier, coef_table
+    >>> X, y = load_breast_cancer(return_X_y=True, as_frame=True)
+    >>> model = make_pipeline(StandardScaler(), ARCSigmoidClassifier(tol=1e-9))
+    >>> coef_table(model.fit(X, y), X, y)["feature"][:3].tolist()
+    ['intercept', 'mean radius', 'mean texture']
+    """
+    chain = fitted_chain(estimator)
+    model = chain.model
+    refusals.check_model(model)
     if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
-    refusals.check_size(model)
-    observed = observe(model, X, y, sample_weight)
+    observed = _observed(chain, X, y, sample_weight)
     is_robust = _read_robust(robust, model.loss, observed)
-    loss, alpha = LOSSES[model.loss](len(observed.classes)), model._penalty().alpha
-    precision = float(np.finfo(model.coef_.dtype).eps)
+    loss = LOSSES[model.loss](len(observed.classes))
     with np.errstate(over="ignore", invalid="ignore"):  # Other rows may overflow.
-        expansion = Expansion(observed, loss, alpha, precision)
+        expansion = Expansion(observed, loss, float(np.finfo(model.coef_.dtype).eps))
+    refusals.check_rows(expansion, model.loss_, bool(chain.transformers))
 
-    refusals.check_rows(expansion, model.loss_)
-    refusals.check_estimates_exist(observed, expansion, loss.is_convex)
-    errors, n_rows = expansion.errors(is_robust), float(observed.counts.sum())
-    if errors is None or not (errors.standard > 0).all():
+    errors = expansion.errors(is_robust)
+    if errors is None:
         raise ValueError(
-            "The fit is not at a clear minimum: the objective is flat or curves down "
-            f"in some direction. {closer_fit(model, n_rows)} If this remains, "
-            "drop rare and nearly collinear columns."
+            "The fit is not at a clear minimum: the objective is nearly flat in some "
+            f"direction. {closer_fit(model, float(observed.counts.sum()))} If this "
+            "remains, use more penalty, or drop rare and nearly collinear columns."
         )
-    names = observed.terms
-    for doubt in doubts_about(model, expansion, errors, names, n_rows):
-        warnings.warn(doubt, stacklevel=3)
+    for caveat in caveats(model, observed, expansion, errors):
+        warn_caller(caveat)
 
     coef, standard = expansion.coef, errors.standard
-    if len(model.classes_) == 2:
-        return _columns(names, coef, standard, float(level))
-    if len(coef) == 1:  # Two classes have weight, and each has half of the difference.
-        coef, standard = coef * [[-0.5], [0.5]], standard * [[0.5], [0.5]]
-    classes = np.repeat(observed.classes, len(names))
-    return {"class": classes, **_columns(names, coef, standard, float(level))}
+    table = PrintedColumns()
+    if len(model.classes_) > 2:
+        table["class"] = np.repeat(observed.classes, len(observed.terms))
+        if len(coef) == 1:  # Two classes have weight, and share their difference.
+            coef, standard = coef * [[-0.5], [0.5]], standard * [[0.5], [0.5]]
+    table.update(_columns(observed.terms, coef, standard, float(level)))
+    shares = np.broadcast_to(errors.penalty_share, coef.shape).ravel()
+    table._print_as(
+        coefficient_report(table, model, observed, shares, is_robust, float(level))
+    )
+    return table
+
+
+def _observed(chain: FittedChain, X: Any, y: Any, sample_weight: Any) -> Observed:
+    storage = storage_of(X)
+    if storage.is_lazy:
+        raise TypeError(
+            "coef_table does not take Dask collections. Pass X.compute(), or refit "
+            "on a sample that fits in memory and pass that."
+        )
+    X = chain.transform(X)
+    checked = chain.model._check_like_training_data(X)
+    y, weights = usable_with(storage, y, sample_weight)
+    with NamingColumns(X):
+        return observe(chain.model, checked, y, weights, chain.feature_names())
 
 
 def _read_robust(robust: Any, loss: str, observed: Observed) -> bool:
@@ -70,13 +144,13 @@ def _columns(
     names: np.ndarray, coef: np.ndarray, standard: np.ndarray, level: float
 ) -> dict[str, np.ndarray]:
     features, coef, standard = np.tile(names, len(coef)), coef.ravel(), standard.ravel()
-    z, reach = coef / standard, -ndtri((1 - level) / 2) * standard
+    z, half_width = coef / standard, -ndtri((1 - level) / 2) * standard
     return {
         "feature": features,
         "coef": coef,
         "std_error": standard,
         "z": z,
         "p_value": 2 * ndtr(-np.abs(z)),
-        "lower": coef - reach,
-        "upper": coef + reach,
+        "lower": coef - half_width,
+        "upper": coef + half_width,
     }

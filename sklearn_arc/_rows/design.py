@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +23,7 @@ _WIDEST_RANGE, _LEAST_SCALE = 1e12, 1e-140
 class Design:
     """Some rows of X, as (X − centre) / scale, after any intercept's column of ones.
 
-    The centres are medians. Unlike means they ignore a wild value, turn a constant
+    The centres are medians. Unlike means they ignore an outlier, turn a constant
     column into exact zeros, and leave a column that is mostly zeros as it is.
     """
 
@@ -31,6 +32,7 @@ class Design:
         #: The place of X's first column.
         self.first = int(fit_intercept)
         self.n_rows, self.n_columns = len(rows), X.shape[1] + self.first
+        self._combination: Any = None
         self._values_a_row = self.n_columns
         self._is_sparse = sparse.issparse(X) and X.nnz < _DENSE_SHARE * np.prod(X.shape)
         if self._is_sparse:
@@ -49,18 +51,33 @@ class Design:
             largest = np.maximum(largest, _dense(abs(block).max(axis=0)).ravel())
         middle = len(sample) - 1 - np.count_nonzero(sample, axis=0) // 2
         typical = np.sort(sample, axis=0)[middle, np.arange(self.n_columns)]
-        typical = np.where(typical > 0, typical, largest)
+        typical = np.where(typical > 0, typical, np.where(largest > 0, largest, 1.0))
         return np.maximum(np.maximum(typical, largest / _WIDEST_RANGE), _LEAST_SCALE)
 
+    def combined(self, matrix: np.ndarray) -> Design:
+        """Return the design whose columns are the scaled columns times ``matrix``.
+
+        ``centre``, ``scale`` and the conversions still describe the scaled columns.
+        """
+        other = copy(self)
+        vars(other).pop("row_norms", None)
+        other._combination, other.n_columns = sparse.csr_array(matrix), matrix.shape[1]
+        return other
+
+    @property
+    def precision(self) -> float:
+        """The relative rounding of the values in X."""
+        return float(np.finfo(self._X.dtype).eps)
+
     def from_user_units(self, coef: np.ndarray) -> np.ndarray:
-        """Convert coefficients that have a row a column, and a column a margin."""
+        """Convert coefficients that are of shape (n_columns, n_margins)."""
         scaled = coef * self.scale[:, None]
         scaled[0] += self.centre @ coef
         return scaled
 
     def uncentring(self) -> np.ndarray:
         """Return the matrix that gives the user's coefficients times ``scale``."""
-        matrix = np.eye(self.n_columns)
+        matrix = np.eye(len(self.centre))
         matrix[0] -= self.centre / self.scale
         return matrix
 
@@ -124,7 +141,7 @@ class Design:
         else:
             block -= self.centre
             block /= self.scale
-        return block
+        return block if self._combination is None else block @ self._combination
 
     def _read(self, rows: np.ndarray) -> Any:
         """Return a copy of some rows."""
@@ -134,7 +151,7 @@ class Design:
             if self.first:
                 block = sparse.hstack([_ones(block), block], format="csr")
             return sparse.csr_array(block)
-        block = np.ones((len(rows), self.n_columns))
+        block = np.ones((len(rows), self._X.shape[1] + self.first))
         block[:, self.first :] = _dense(self._X[rows])
         return block
 

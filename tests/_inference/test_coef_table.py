@@ -1,4 +1,4 @@
-"""The table's numbers, against statsmodels, differences of F, and simulation."""
+"""The table's numbers, against statsmodels, finite differences, and simulation."""
 
 import numpy as np
 import pandas as pd
@@ -59,7 +59,6 @@ def test_many_classes_agree_with_statsmodels_once_centred(robust, kind):
     assert_allclose(table["std_error"] ** 2, variances, rtol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:The penalty moves")
 @pytest.mark.parametrize("C", [np.inf, 0.1])
 def test_squared_error_is_the_sandwich_by_differences(data, n_classes, C):
     X, y = data
@@ -75,6 +74,9 @@ def test_squared_error_is_the_sandwich_by_differences(data, n_classes, C):
         return losses(unknowns).sum() + (coef**2).sum() / (2 * n_classes * C)
 
     slopes = approx_fprime(point, losses, centered=True)
+    # The prior's variance is C, and the penalty's Hessian is 1 / (n_classes C).
+    is_slope = np.tile(np.arange(5) > 0, len(centre) // 5)
+    slopes = np.vstack([slopes, centre[is_slope] / n_classes / np.sqrt(C)])
     influences = centre @ np.linalg.solve(approx_hess3(point, total), slopes.T)
     assert_allclose(table["std_error"], np.linalg.norm(influences, axis=1), rtol=1e-4)
 
@@ -149,12 +151,12 @@ def test_scales_and_offsets_change_only_the_units(data, loss, form):
     assert_allclose(raw["std_error"][~slopes], far_away, rtol=1e-4)
 
 
-def test_a_wild_row_that_is_classified_rightly_changes_nothing(data, loss):
+def test_an_outlier_that_is_classified_rightly_changes_nothing(data, loss):
     X, y = data
-    wild = np.array([[1e8, 1e8, 0, 0]])
+    outlier = np.array([[1e8, 1e8, 0, 0]])
     model = tight_fit(X, y, loss=loss, C=np.inf)
     expected = model.coef_table(X, y)
-    X, y = np.vstack([X, wild]), np.append(y, model.predict(wild))
+    X, y = np.vstack([X, outlier]), np.append(y, model.predict(outlier))
     model.set_params(warm_start=True, tol=1e-6).fit(X, y)
     assert_same_table(model.coef_table(X, y), expected)
 

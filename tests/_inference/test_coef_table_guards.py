@@ -3,16 +3,11 @@
 import re
 
 import numpy as np
-import pandas as pd
 import pytest
-from scipy import sparse
-from sklearn.datasets import load_iris
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
-from support import make_data, replaced, tight_fit
+from support import make_data, tight_fit
 
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*separation leaves")
 
 
 def message_of(model, X, y, weights=None, category=UserWarning):
@@ -24,10 +19,6 @@ def message_of(model, X, y, weights=None, category=UserWarning):
 
 def settings_in(message):
     return {name: eval(text) for name, text in re.findall(r"(\w+)=([\w-]+)", message)}
-
-
-def stated_shift(message):
-    return float(re.search(r"(\S+) standard errors", message)[1])
 
 
 def greatest_shift(table, other):
@@ -61,7 +52,7 @@ def test_the_warning_names_what_else_is_in_the_way(obstacle):
 
 
 @pytest.mark.filterwarnings("ignore:ARC did not converge")
-def test_a_point_where_the_loss_curves_down_is_refused():
+def test_a_point_where_the_loss_curves_down_is_named():
     X, y = make_data(2)
     y = (X[:, 0] > 1.2) ^ (np.arange(len(y)) % 50 == 0)
     options = {"warm_start": True, "C": np.inf, "solver_options": {"start": "zero"}}
@@ -69,28 +60,8 @@ def test_a_point_where_the_loss_curves_down_is_refused():
     model.coef_ *= 0
     model.intercept_[:] = 2
     model.set_params(max_iter=0).fit(X, y)
-    with pytest.raises(ValueError, match="not at a clear minimum.*max_iter=500"):
-        model.coef_table(X, y)
-
-
-def test_the_penalty_warning_measures_the_shrinkage(data, loss):
-    X, y = data
-    model = tight_fit(X, y, loss=loss, C=0.5)
-    message = message_of(model, X, y)
-    assert message.endswith("Refit with C=np.inf.")
-    with pytest.warns(UserWarning):
-        table = model.coef_table(X, y)
-    shift = greatest_shift(table, tight_fit(X, y, loss=loss, C=np.inf).coef_table(X, y))
-    assert stated_shift(message) == pytest.approx(shift, rel=0.2)
-    tight_fit(X, y, loss=loss, C=50).coef_table(X, y)
-
-
-@pytest.mark.parametrize("scale", [1e-8, 1e-100])
-def test_a_tiny_column_that_the_penalty_silences_is_named(data, loss, scale):
-    X, y = data
-    X = X * [1, 1, scale, 1]
-    message = message_of(tight_fit(X, y, loss=loss, alpha=0.01), X, y)
-    assert "'x2'" in message and "alpha=0" in message and stated_shift(message) > 1e3
+    message = message_of(model, X, y, category=ConvergenceWarning)
+    assert re.search("curves down.*max_iter=500", message)
 
 
 @pytest.mark.filterwarnings("ignore:The fit stopped short")
@@ -99,70 +70,6 @@ def test_an_offset_that_float32_cannot_hold_is_named():
     X = (X + [0, 0, 2e6, 0]).astype(np.float32)
     with pytest.warns(UserWarning, match="'x2' has an offset.*float32"):
         tight_fit(X, y, C=np.inf).coef_table(X, y)
-
-
-@pytest.mark.parametrize("C", [1.0, np.inf])
-@pytest.mark.parametrize(
-    ("extra", "cause"),
-    [
-        (lambda X: 0 * X.a, "'e' is constant. Drop 'e'"),
-        (lambda X: 0 * X.a + 0.1, "'e' is constant. Drop 'e'"),
-        (lambda X: X.b * 1e12, "'[be]' follows from '[be]'. Drop '[be]',"),
-        (lambda X: X.a - 3 * X.c + 1.7e9, "'[ace]' follows from '[ace]', '[ace]'. "),
-    ],
-    ids=["zero", "constant", "copy", "sum"],
-)
-def test_collinear_columns_are_named(data, extra, cause, C):
-    X, y = pd.DataFrame(data[0], columns=list("abcd")).assign(e=extra), data[1]
-    with pytest.raises(ValueError, match=f"collinear.*{cause}"):
-        ARCSigmoidClassifier(C=C).fit(X, y).coef_table(X, y)
-
-
-def test_dropping_the_named_columns_cures_one_hot_groups():
-    X, y = make_data(2)
-    levels = pd.DataFrame({"u": np.arange(400) % 3, "v": np.arange(400) % 4})
-    X = pd.get_dummies(levels.astype(str), dtype=float).assign(a=X[:, 0])
-    with pytest.raises(ValueError, match="drop='first'") as caught:
-        tight_fit(X, y).coef_table(X, y)
-    dropped = eval(re.search("Drop (.*), and refit", str(caught.value))[1])
-    X = X.drop(columns=list(dropped))
-    assert len(tight_fit(X, y, C=np.inf).coef_table(X, y)["z"]) == 7
-
-
-def test_columns_that_differ_only_in_a_row_of_no_curvature_are_collinear():
-    X, y = make_data(2)
-    X[:, 1] = X[:, 0]
-    X = np.vstack([X, [[0, 1, 1e4, 0], [0, -1, 1e4, 0]]])
-    y = np.append(y, tight_fit(X[:-2], y).predict(X[-2:]))
-    with pytest.raises(ValueError, match="collinear.*'x[01]' follows from 'x[01]'"):
-        tight_fit(X, y, loss="log_loss").coef_table(X, y)
-
-
-@pytest.mark.parametrize("C", [1.0, np.inf])
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_one_column_that_separates_is_named(data, loss, C, form):
-    X, y = data
-    X[:, 2] = 0
-    X[np.flatnonzero(y == 1)[:3], 2] = 1e-3
-    with pytest.raises(ValueError, match="separation: 'x2' can rule out a class"):
-        ARCSigmoidClassifier(loss=loss, C=C).fit(form(X), y).coef_table(form(X), y)
-
-
-@pytest.mark.parametrize("C", [1.0, np.inf])
-@pytest.mark.parametrize(("rows", "cause"), [(150, "class 'setosa'"), (100, "every")])
-def test_classes_that_separate_are_refused(loss, C, rows, cause):
-    iris = load_iris()
-    X, y = iris.data[:rows], iris.target_names[iris.target[:rows]]
-    with pytest.raises(ValueError, match=f"separation.*{cause}"):
-        ARCSigmoidClassifier(loss=loss, C=C).fit(X, y).coef_table(X, y)
-
-
-def test_separation_but_for_a_wrong_label_is_refused_for_the_squared_error():
-    X, _ = make_data(2)
-    y = replaced(X[:, 0] > 0, X[:, 0].argmax(), False, bool)
-    with pytest.raises(ValueError, match="given up on 1 of the rows.*log_loss"):
-        ARCSigmoidClassifier(C=np.inf).fit(X, y).coef_table(X, y)
-    tight_fit(X, y, loss="log_loss", C=np.inf).coef_table(X, y)
 
 
 def test_a_rare_class_is_not_taken_for_separation(loss):

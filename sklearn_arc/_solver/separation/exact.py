@@ -4,11 +4,11 @@ Along a direction of the coefficients, each row has a *gap* to each other class:
 margin less that class's. The classes separate if some direction makes no gap negative
 and some positive. Either loss then falls for ever along it.
 
-By Stiemke's lemma there is no such direction exactly if positive *pulls*, one for each
-gap, make the gaps' gradients add up to zero. At the log loss's minimum the wrong
-classes' probabilities are such pulls, so near it one Newton step finds some. Where the
-classes separate, Newton's steps tend to a direction that shows it. A linear program
-decides what the steps do not.
+By Stiemke's lemma there is no such direction exactly if positive *multipliers*, one for
+each gap, make the gaps' gradients add up to zero. At the log loss's minimum the wrong
+classes' probabilities are such multipliers, so near it one Newton step finds some.
+Where the classes separate, Newton's steps tend to a direction that shows it. A linear
+program decides what the steps do not.
 """
 
 from __future__ import annotations
@@ -22,17 +22,19 @@ from scipy.optimize import linprog
 from scipy.special import softmax
 
 from ..._rows.design import Design
-from ..._rows.rank import definite_inverse, dependent_columns
+from ..._rows.rank import definite_inverse, dependence, independent_columns
 
-# Each costs a Hessian. More seldom decide what this many have not.
+# Each costs a Hessian, and further steps seldom decide what these have not.
 _MOST_STEPS = 25
-# The least first pull, over the mean. It keeps a row that the fit has long been sure of
-# in sight of the arithmetic.
-_LEAST_PULL = 1e-5
-# A step that takes under this share of every pull leaves them positive beyond doubt.
+# The least initial multiplier, over the mean. Without it, rounding would hide a row
+# that the fit classifies with near certainty.
+_LEAST_MULTIPLIER = 1e-5
+# A step that takes under this share of each multiplier leaves all clearly positive.
 _SAFE_SHARE = 0.5
+# A gap over this share of the largest is clearly positive.
+_CLEAR_GAP = 1e-4
 # Gaps within this share of the largest are zero, as are coefficients within the next.
-_NIL_GAP, _NIL_COEFFICIENT = 1e-8, 1e-4
+_ZERO_GAP, _ZERO_COEFFICIENT = 1e-8, 1e-4
 # The linear program's own tolerance on a gap, and the least that it takes as positive.
 _FEASIBILITY, _LEAST_GAP = 1e-9, 1e-6
 # With a thousand dense unknowns it could run for hours, and only to refuse.
@@ -68,21 +70,58 @@ def find_separation(
     start = design.from_user_units(start.astype(float))
     if len(coef) > 1:
         start = start[:, 1:] - start[:, :1]
-    gaps = _Gaps(design, labels[rows], start.shape[1] + 1)
+    gaps = Gaps(design, labels[rows], start.shape[1] + 1)
+    is_free = np.isin(np.arange(design.n_columns), independent_columns(design))
+    gaps.free = np.tile(is_free, start.shape[1]).nonzero()[0]
     if len(gaps.free) == 0:
         return None
     at_start = gaps.along(start)
-    if (at_start[gaps.is_other] > 0).all():
+    if (at_start[gaps.is_active] > 0).all():
         return gaps.describe(start)
-    pulls = _fitted_pulls(gaps, at_start, weights[rows] / weights.max())
-    n_steps = _MOST_STEPS if most_steps is None else min(most_steps, _MOST_STEPS)
-    is_decided, direction = _by_newton(gaps, pulls, n_steps)
-    if not is_decided and most_steps is None:
-        direction = _by_linear_program(gaps)
+    probabilities = softmax(-at_start * gaps.norms, axis=1)
+    direction = _search(gaps, probabilities, weights[rows], most_steps)
     return None if direction is None else gaps.describe(direction)
 
 
-class _Gaps:
+def deactivate_separated(
+    gaps: Gaps, probabilities: np.ndarray, weights: np.ndarray
+) -> None:
+    """Leave active only the gaps that no separating direction makes positive.
+
+    Once a direction is found, a large multiple of it keeps its gaps positive, so the
+    search goes on without them. The fitted probabilities affect only the cost.
+    """
+    everything = gaps.free
+    while True:
+        gram = gaps.hessian(1.0 * gaps.is_active)
+        gaps.free = everything[dependence(gram).independent]
+        direction = _search(gaps, probabilities, weights) if len(gaps.free) else None
+        gaps.free = everything
+        if direction is None:
+            return
+        values = gaps.along(direction)
+        gaps.is_active &= values < _CLEAR_GAP * values.max()
+
+
+def _search(
+    gaps: Gaps,
+    probabilities: np.ndarray,
+    weights: np.ndarray,
+    most_steps: int | None = None,
+) -> np.ndarray | None:
+    """Return a direction that separates, or None."""
+    # These multipliers balance at the log loss's minimum.
+    multipliers = probabilities * (weights / weights.max())[:, None] * gaps.norms
+    multipliers /= max(multipliers[gaps.is_active].mean(), 1e-100)
+    multipliers = np.maximum(multipliers, _LEAST_MULTIPLIER) * gaps.is_active
+    n_steps = _MOST_STEPS if most_steps is None else min(most_steps, _MOST_STEPS)
+    is_decided, direction = _by_newton(gaps, multipliers, n_steps)
+    if not is_decided and most_steps is None:
+        return _by_linear_program(gaps)
+    return direction
+
+
+class Gaps:
     """The gaps of rows of unit length, as a linear map with a column for each class.
 
     A direction has a column for each class but the first, whose margin is zero.
@@ -91,12 +130,11 @@ class _Gaps:
     def __init__(self, design: Design, labels: np.ndarray, n_classes: int) -> None:
         self.design, self.labels = design, labels
         self.is_own = labels[:, None] == np.arange(n_classes)
-        self.is_other = ~self.is_own
+        #: The gaps that count. The map gives zero for the others.
+        self.is_active = ~self.is_own
         self.norms = design.row_norms[:, None]
-        is_free = np.ones(design.n_columns, bool)
-        is_free[list(dependent_columns(design))] = False
-        #: The unknowns that are needed to reach every direction, class after class.
-        self.free = np.tile(is_free, n_classes - 1).nonzero()[0]
+        #: The unknowns that may move, numbered class after class.
+        self.free = np.arange(design.n_columns * (n_classes - 1))
 
     def direction(self, unknowns: np.ndarray) -> np.ndarray:
         flat = np.zeros((self.is_own.shape[1] - 1) * self.design.n_columns)
@@ -105,19 +143,19 @@ class _Gaps:
 
     def along(self, direction: np.ndarray) -> np.ndarray:
         margins = np.pad(self.design.times(direction), [(0, 0), (1, 0)]) / self.norms
-        return margins[self.is_own][:, None] - margins
+        return (margins[self.is_own][:, None] - margins) * self.is_active
 
-    def gradient(self, pulls: np.ndarray) -> np.ndarray:
-        """Return that of Σ pull · gap. A row's own class has no pull."""
-        factors = self.is_own * pulls.sum(axis=1, keepdims=True) - pulls
+    def gradient(self, multipliers: np.ndarray) -> np.ndarray:
+        """Return the gradient of Σ multiplier · gap, over the active gaps."""
+        factors = self.is_own * multipliers.sum(axis=1, keepdims=True) - multipliers
         sums = self.design.weighted_sums(factors[:, 1:] / self.norms)
         return sums.T.ravel()[self.free]
 
-    def hessian(self, pulls: np.ndarray) -> np.ndarray:
-        """Return that of ½ Σ pull · gap²."""
-        pulls = pulls / self.norms**2
-        diagonal = self.is_own * pulls.sum(axis=1, keepdims=True) + pulls
-        parts = diagonal[:, 1:], -pulls[:, 1:], self.is_own[:, 1:]
+    def hessian(self, multipliers: np.ndarray) -> np.ndarray:
+        """Return the Hessian of ½ Σ multiplier · gap²."""
+        multipliers = multipliers / self.norms**2
+        diagonal = self.is_own * multipliers.sum(axis=1, keepdims=True) + multipliers
+        parts = diagonal[:, 1:], -multipliers[:, 1:], self.is_own[:, 1:]
         return self.design.class_gram(*parts)[np.ix_(self.free, self.free)]
 
     def matrix(self, places: np.ndarray) -> Any:
@@ -129,55 +167,49 @@ class _Gaps:
 
     def describe(self, direction: np.ndarray) -> Separation:
         parts = np.abs(direction[self.design.first :]).max(axis=1)
-        n_parts = np.count_nonzero(parts > _NIL_COEFFICIENT * parts.max())
+        n_parts = np.count_nonzero(parts > _ZERO_COEFFICIENT * parts.max())
         gaps = self.along(direction)
-        is_tied = (gaps <= _NIL_GAP * gaps.max()) & self.is_other
+        is_tied = (gaps <= _ZERO_GAP * gaps.max()) & self.is_active
         overlaps = is_tied.any(axis=0)
         overlaps[self.labels[is_tied.any(axis=1)]] = True
         return Separation((-parts).argsort()[:n_parts], (~overlaps).nonzero()[0])
 
 
-def _fitted_pulls(gaps: _Gaps, at_start: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the pulls that are in balance if the start is the log loss's minimum."""
-    pulls = softmax(-at_start * gaps.norms, axis=1) * weights[:, None] * gaps.norms
-    pulls /= max(pulls[gaps.is_other].mean(), 1e-100)
-    return np.maximum(pulls, _LEAST_PULL) * gaps.is_other
-
-
 def _by_newton(
-    gaps: _Gaps, pulls: np.ndarray, n_steps: int
+    gaps: Gaps, multipliers: np.ndarray, n_steps: int
 ) -> tuple[bool, np.ndarray | None]:
-    """Minimise Σ pull · exp(−gap). Return whether that decided, and any direction."""
+    """Minimise Σ multiplier · exp(−gap). Return if that decided, and any direction."""
     for _ in range(n_steps):
-        inverse = definite_inverse(gaps.hessian(pulls))
+        inverse = definite_inverse(gaps.hessian(multipliers))
         if inverse is None:
             break
-        step = gaps.direction(inverse @ gaps.gradient(pulls))
+        step = gaps.direction(inverse @ gaps.gradient(multipliers))
         changes = gaps.along(step)
-        if changes.max() < _SAFE_SHARE:  # The pulls times (1 − changes) are in balance.
+        # The multipliers times (1 − changes) are in balance.
+        if changes.max() < _SAFE_SHARE:
             return True, None
-        if changes.min() >= -_NIL_GAP * changes.max():
+        if changes.min() >= -_ZERO_GAP * changes.max():
             return True, step
-        pulls = _lowered(pulls, changes) * gaps.is_other
+        multipliers = _lowered(multipliers, changes) * gaps.is_active
     return False, None
 
 
-def _lowered(pulls: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """Return the pulls after as much of a step as lowers their sum."""
-    logarithms = np.log(np.maximum(pulls, 1e-100))
+def _lowered(multipliers: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Return the multipliers after as much of a step as lowers their sum."""
+    logarithms = np.log(np.maximum(multipliers, 1e-100))
     for length in 0.5 ** np.arange(30):
         trial = np.exp(np.clip(logarithms - length * changes, -230, 230))
-        if trial.sum() < pulls.sum():
+        if trial.sum() < multipliers.sum():
             return trial
-    return pulls
+    return multipliers
 
 
-def _by_linear_program(gaps: _Gaps) -> np.ndarray | None:
+def _by_linear_program(gaps: Gaps) -> np.ndarray | None:
     """Maximise the sum of the gaps within a box, with none of them negative.
 
-    Few gaps bind, so each round adds only those that the last answer broke most.
+    Few gaps bind, so each round adds only those that the last answer violated most.
     """
-    gains = gaps.gradient(1.0 * gaps.is_other)
+    gains = gaps.gradient(1.0 * gaps.is_active)
     gains /= max(np.abs(gains).max(), 1e-300)
     unknowns, held = np.sign(gains), np.empty(0, int)
     deadline = monotonic() + _MOST_SECONDS

@@ -1,0 +1,96 @@
+"""Warnings that some of a table's rows are missing or inexact, with the remedies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._inputs.messages import listed
+from .expansion import Errors, Expansion
+from .observed import Observed
+
+# In standard errors. Such a shift takes a 95% interval's coverage to 94.9%.
+_HARMLESS_SHIFT = 0.1
+# Margins that are out by this much change the rows' curvature by up to 1%.
+_HARMLESS_ROUNDING = 0.01
+# A shift of a tenth of a standard error raises the objective by 0.005 / rows. The
+# factor leaves room for a fit that stops well above the level that tol suggests.
+_TOL_TIMES_ROWS = 1e-6
+
+
+def caveats(
+    model: Any, observed: Observed, expansion: Expansion, errors: Errors
+) -> Iterator[Warning]:
+    names, n_rows = observed.terms, float(observed.counts.sum())
+    if (is_missing := np.isnan(errors.standard).any(axis=0)).any():
+        yield UserWarning(
+            f"The rows do not determine the coefficients of {listed(names[is_missing])}"
+            f", so their standard errors are NaN. {' '.join(_causes(observed, errors))}"
+            " With a penalty on every column, such as C=1, all get a standard error."
+        )
+    if expansion.offset_rounding > _HARMLESS_ROUNDING:
+        offsets = np.abs(expansion.coef * expansion.design.centre).max(axis=0)
+        yield UserWarning(
+            f"Column {names[offsets.argmax()]!r} has an offset so large that rounding "
+            f"the coefficients to {model.coef_.dtype} distorts the table. Subtract the "
+            "offset, and refit."
+        )
+    with np.errstate(over="ignore"):
+        shifts = np.nan_to_num(np.abs(errors.to_minimum) / errors.standard).max(axis=0)
+    if errors.curves_down:
+        yield ConvergenceWarning(
+            "The fit stopped short of a minimum, where the objective still curves "
+            f"down, so the standard errors are rough. {closer_fit(model, n_rows)}"
+        )
+    elif shifts.max() > _HARMLESS_SHIFT:
+        yield ConvergenceWarning(
+            f"The fit stopped short of its minimum, by {shifts.max():.2g} standard "
+            f"errors for {names[shifts.argmax()]!r}. {closer_fit(model, n_rows)}"
+        )
+
+
+def _causes(observed: Observed, errors: Errors) -> Iterator[str]:
+    n_separated = np.count_nonzero(errors.degeneracy.is_ruled_out.any(axis=1))
+    if len(errors.redundant):
+        yield (
+            "Some columns are constant or collinear: drop "
+            f"{listed(observed.terms[errors.redundant])}, or leave out one level of "
+            "each one-hot group, as drop='first' does."
+        )
+    if n_separated:
+        yield (
+            "There is separation: a class can be ruled out without error in "
+            f"{n_separated:,} of the rows. Merge rare levels, or use fewer columns."
+        )
+    if n_ignored := errors.degeneracy.n_ignored:
+        yield (
+            f"That leaves aside {n_ignored:,} of the rows, which the squared error all "
+            "but ignores. With loss='log_loss', every row counts."
+        )
+    if not (len(errors.redundant) or n_separated):
+        yield "Some columns vary or differ only in rows that barely affect the loss."
+
+
+def closer_fit(model: Any, n_rows: float) -> str:
+    """Say how to reach the minimum, naming every setting that is in the way."""
+    if model.stop_reason_ == "precision" and model.precondition:
+        return (
+            "No tol would help, as the fit ran out of digits. Use float64, drop "
+            "columns that are nearly collinear, and remove extreme values."
+        )
+    tol = min(_TOL_TIMES_ROWS / n_rows, model.tol / 100 or math.inf)
+    needed = {
+        f"tol=1e{math.floor(math.log10(tol))}": True,
+        "ftol=0": model.ftol not in ("auto", 0),
+        f"max_iter={max(10 * model.max_iter, 500)}": model.stop_reason_ == "max_iter",
+        "precondition=True": not model.precondition,
+        "no callback that stops it": model.stop_reason_ == "callback",
+    }
+    advice = f"Refit with {', '.join(name for name in needed if needed[name])}."
+    if model.stop_reason_ == "max_iter" and model.loss != "log_loss":
+        advice += " The squared error may have no minimum here; the log loss has one."
+    return advice
