@@ -9,7 +9,8 @@ of its columns. :ref:`diagnostics` says what each one means.
 # %%
 # Watching one fit
 # ----------------
-# ``verbose=1`` prints a line an iteration, and says why the fit stopped.
+# ``verbose=1`` prints a line an iteration, and says why the fit stopped. The hollow
+# markers show the rough fit that finds the starting point, which uses the log loss.
 import matplotlib.pyplot as plt
 from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
@@ -18,7 +19,7 @@ from sklearn_arc import ARCSigmoidClassifier, ConvergenceDisplay, make_ill_condi
 
 model = ARCSigmoidClassifier(verbose=1).fit(*load_breast_cancer(return_X_y=True))
 
-figure, axes = plt.subplots(1, 2, figsize=(8, 3), layout="constrained")
+figure, axes = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 for ax, column in zip(axes, ["loss", "gradient_norm"], strict=True):
     ConvergenceDisplay.from_estimator(model, y=column, ax=ax)
 

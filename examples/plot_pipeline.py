@@ -5,6 +5,7 @@ A pipeline on a mixed-type DataFrame
 Text columns need encoding and missing values need filling, as for any linear model.
 The fit needs no scaling, but the penalty falls on the coefficients, so scaling makes
 it treat the columns alike and makes the coefficients comparable.
+``skrub.tabular_pipeline(model)`` builds such a pipeline in one line.
 """
 
 # %%
@@ -20,7 +21,7 @@ from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from sklearn_arc import ARCSigmoidClassifier
+from sklearn_arc import ARCSigmoidClassifier, CoefficientDisplay
 
 rng = np.random.default_rng(0)
 n_samples = 10_000
@@ -43,10 +44,10 @@ print(X.head())
 # -------------
 columns = make_column_transformer(
     (make_pipeline(SimpleImputer(), StandardScaler()), ["months", "bill"]),
-    (OneHotEncoder(drop="if_binary", sparse_output=False), ["contract", "paperless"]),
+    (OneHotEncoder(drop="first"), ["contract", "paperless"]),
     verbose_feature_names_out=False,
-).set_output(transform="pandas")
-model = make_pipeline(columns, ARCSigmoidClassifier()).fit(X_train, y_train)
+)
+model = make_pipeline(columns, ARCSigmoidClassifier(tol=1e-7)).fit(X_train, y_train)
 print(f"Accuracy on held-out rows: {model.score(X_test, y_test):.3f}")
 
 # %%
@@ -54,11 +55,8 @@ print(f"Accuracy on held-out rows: {model.score(X_test, y_test):.3f}")
 # ------------------------------
 # A positive coefficient favours ``classes_[1]``, here "stays". The loss is the Brier
 # score, so the predicted probabilities can be read as such.
-classifier = model[-1]
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-left.barh(classifier.feature_names_in_, classifier.coef_[0])
-left.axvline(0, color="black", linewidth=0.8)
-left.set_xlabel(f"Coefficient (positive favours “{classifier.classes_[1]}”)")
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+CoefficientDisplay.from_estimator(model, X_train, y_train, ax=left)
 CalibrationDisplay.from_estimator(
     model, X_test, y_test, n_bins=10, strategy="quantile", name="ARC", ax=right
 )

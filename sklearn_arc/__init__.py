@@ -5,10 +5,13 @@ from ._classifier_cv import ARCSigmoidClassifierCV
 from ._comparison import compare_strategies
 from ._datasets import make_ill_conditioned
 from ._displays import (
+    CoefficientDisplay,
     ConvergenceDisplay,
+    PenaltySearchDisplay,
     PerformanceProfileDisplay,
     StrategyComparisonDisplay,
 )
+from ._inference.table import coef_table
 from ._minimize import hessian_sample_size, minimize_arc
 from ._show_versions import show_versions
 from ._version import __version__
@@ -16,10 +19,13 @@ from ._version import __version__
 __all__ = [
     "ARCSigmoidClassifier",
     "ARCSigmoidClassifierCV",
+    "CoefficientDisplay",
     "ConvergenceDisplay",
+    "PenaltySearchDisplay",
     "PerformanceProfileDisplay",
     "StrategyComparisonDisplay",
     "__version__",
+    "coef_table",
     "compare_strategies",
     "hessian_sample_size",
     "make_ill_conditioned",

@@ -1,18 +1,23 @@
 """compare_strategies against fits made by hand on the same folds."""
 
+import pickle
+import re
+
 import joblib
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.datasets import load_iris
+from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import log_loss
+from sklearn.metrics import log_loss, make_scorer
 from sklearn.model_selection import KFold, LeaveOneGroupOut, StratifiedKFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sklearn_arc import ARCSigmoidClassifier, compare_strategies, make_ill_conditioned
+from sklearn_arc._comparison import trial
 
 X, y = make_ill_conditioned(600, 5, condition_number=10, random_state=0)
 FIXED = {
@@ -116,6 +121,7 @@ def test_a_fit_that_runs_out_is_reported():
     with pytest.warns(ConvergenceWarning):
         results = compare(strategies={"short": {"max_iter": 1}, "long": {}})
     assert results["converged"].tolist() == [False, False, True, True]
+    assert "'short' did not converge in 2 of 2 folds" in repr(results)
 
 
 def refuse(X):
@@ -163,3 +169,90 @@ def test_strategies_reach_one_minimum_of_the_log_loss(data):
     results = compare_strategies(model, X, y, cv=[(rows[:300], rows[300:])])
     assert results["converged"].all()
     assert results["loss"] == pytest.approx(model.fit(X[:300], y[:300]).loss_)
+
+
+def test_another_classifier_replaces_the_last_step_and_lacks_diagnostics():
+    pipeline = make_pipeline(StandardScaler(), ARCSigmoidClassifier())
+    other = LogisticRegression(C=0.01)
+    train, test = np.arange(400), np.arange(400, 600)
+    options = {"cv": [(train, test)], "scoring": "neg_log_loss"}
+    results = compare(
+        pipeline, strategies=["full", other, DummyClassifier()], **options
+    )
+    assert not hasattr(other, "coef_")
+    by_hand = make_pipeline(StandardScaler(), other).fit(X[train], y[train])
+    expected = -log_loss(y[test], by_hand.predict_proba(X[test]))
+    assert results["test_score"][1] == pytest.approx(expected)
+    assert results["strategy"][1] == "LogisticRegression(C=0.01)"
+    np.testing.assert_array_equal(results["n_iter"][1:], [other.n_iter_[0], np.nan])
+    for name in ("ege", "loss", "converged"):
+        assert np.isnan(results[name]).tolist() == [False, True, True]
+
+
+def printed(results):
+    return " ".join(repr(results).split())
+
+
+def test_it_prints_a_row_of_means_for_each_strategy():
+    results = compare(
+        strategies=FIXED, scoring=make_scorer(log_loss, greater_is_better=False)
+    )
+    titles, _, row = repr(results).splitlines()[2:5]
+    assert "test neg_log_loss" in titles
+    label, score, _, spread, seconds, ege, n_iter, share = row.split()
+    scores = results["test_score"][2:]
+    expected = [scores.mean(), scores.std()]
+    assert [float(score), float(spread)] == pytest.approx(expected, abs=1e-4)
+    for text, name in [(seconds, "fit_time"), (ege, "ege"), (n_iter, "n_iter")]:
+        assert float(text) == pytest.approx(results[name][2:].mean(), rel=0.02)
+    assert (label, share) == ("Fix(0.5)", "50.0%")
+    assert repr(pickle.loads(pickle.dumps(results))) == repr(results)
+    del results["fold"]
+    assert repr(results) == repr(dict(results)) and results._repr_html_() is None
+
+
+def test_it_says_which_strategies_had_too_few_rows_to_sample():
+    assert re.search(r"\. 'dynamic', 'eps' never sampled", printed(compare()))
+    everything = {"a": {"hessian_strategy": "fixed", "sample_fraction": 1}}
+    assert "never" not in printed(compare(strategies=everything))
+
+
+def test_the_fastest_is_judged_without_the_pipelines_other_steps(monkeypatch):
+    # Each fit reads the clock at its start, before its last step, and at its end.
+    clock = iter([0, 10, 11, 0, 1, 3] * 2)
+    monkeypatch.setattr(trial, "perf_counter", lambda: next(clock))
+    pipeline = make_pipeline(StandardScaler(), ARCSigmoidClassifier())
+    results = compare(pipeline, strategies={"a": {}, "b": {}})
+    assert results["fit_time"].tolist() == [11, 11, 3, 3]
+    assert "'a' is fastest on every fold, and the scores are equal" in printed(results)
+    assert "add 5.5 s" in printed(results)
+
+
+@pytest.mark.parametrize(
+    ("p_value", "verdict"),
+    [
+        (0.016, "'c' scores above 'a', 'b' by"),
+        (0.018, "'c' may score above"),
+        (0.049, "'c' may score above"),
+        (0.051, "within the noise"),
+    ],
+)
+def test_scores_are_judged_by_the_corrected_paired_t_test(p_value, verdict):
+    level, noise = np.array([5, 1, 9, 3, 7]), np.array([-2, -1, 0, 1, 2]) / 10
+    gain = stats.t.isf(p_value / 2, 4) * stats.sem(noise) * np.sqrt(1 + 5 / 4)
+    scores = iter(np.column_stack([level, level, level + gain + noise]).ravel())
+    strategies = dict.fromkeys("abc", DummyClassifier())
+    results = compare(strategies=strategies, cv=5, scoring=lambda *_: next(scores))
+    assert verdict in printed(results)
+
+
+def test_one_more_correct_row_in_every_fold_is_noise():
+    scores = iter(np.array([160, 161, 170, 171, 150, 151]) / 200)
+    results = compare(strategies=FIXED, cv=3, scoring=lambda *_: next(scores))
+    assert "up to 0.005, within the noise" in printed(results)
+
+
+def test_one_fold_and_undefined_scores_draw_no_conclusion():
+    one = [(np.arange(400), np.arange(400, 600))]
+    assert "one fold cannot tell" in printed(compare(strategies=FIXED, cv=one))
+    assert "undefined" in printed(compare(strategies=FIXED, scoring=lambda *_: np.nan))

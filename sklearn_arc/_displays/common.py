@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+_LONGEST_LABEL = 48
 
-def get_axes(ax: Any, display: str) -> Any:
-    """Return the axes given, or those of a new figure."""
+
+def get_axes(ax: Any, display: str, **options: Any) -> Any:
+    """Return the axes given, or those of a new figure with these options."""
     if ax is not None:
         return ax
     try:
@@ -17,12 +19,22 @@ def get_axes(ax: Any, display: str) -> Any:
             f"{display} needs matplotlib. "
             "Install it with: pip install 'sklearn-arc[plot]'"
         ) from error
-    return plt.subplots()[1]
+    return plt.subplots(**options)[1]
 
 
 def plain_text(label: object) -> str:
     """Return the label in a form that matplotlib does not read as mathematics."""
     return str(label).replace("$", r"\$")
+
+
+def label_rows(ax: Any, labels: Sequence[object]) -> None:
+    """Label the heights 0, 1, ... from the top down, shortening a long label."""
+    half = _LONGEST_LABEL // 2
+    texts = [" ".join(str(label).split()) for label in labels]
+    texts = [f"{t[:half]}…{t[1 - half :]}" if len(t) > 2 * half else t for t in texts]
+    ax.set_yticks(range(len(texts)), list(map(plain_text, texts)))
+    ax.set_ylim(max(len(texts), 1) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
 
 
 def line_style(index: int) -> str:

@@ -1,4 +1,4 @@
-"""Each strategy's score against its cost."""
+"""Each strategy's costs and score."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._comparison.results import Comparison
 from .._engine.options import check_choice
 from .axis_labels import axis_label
-from .common import add_legend, get_axes, plain_text
+from .common import add_legend, get_axes, label_rows, plain_text
 
 _COSTS = ("ege", "fit_time", "n_iter")
 # Hollow and of growing size, so that strategies that tie lie one inside another.
@@ -18,27 +19,28 @@ _MARKER_SIZES = (7, 9, 11, 14, 17)
 
 
 class StrategyComparisonDisplay:
-    """Each strategy's test score against its cost, with their spread over the folds.
+    """Each strategy's time, EGE and test score, with their spread over the folds.
 
-    A marker is at the means, and its bars reach the least and the greatest fold. The
-    best strategy is at the top left. The legend counts any fits that did not converge.
-    Markers differ in size only so that ties show. Create one with :meth:`from_results`.
+    By default there is a panel for each of the three, and a row for each strategy.
+    Given a ``cost`` or a single ``ax``, it draws the score against one cost, with the
+    best strategy at the top left. Bars and markers are means, and their whiskers reach
+    the least and the greatest fold. Create one with :meth:`from_results`.
 
     Parameters
     ----------
     folds : dict of label to dict of ndarray of shape (n_folds,)
-        Each strategy's ``test_score``, ``converged`` and cost.
-    cost : str, default="ege"
-        The name of the cost.
+        Each strategy's ``test_score``, ``converged`` and costs.
+    cost : str, default=None
+        The name of the one cost to draw the score against.
 
     Attributes
     ----------
     errorbars_ : list of matplotlib.container.ErrorbarContainer
-        A marker and its bars for each strategy.
+        Each strategy's mean and whiskers in ``ax_``.
     ax_ : matplotlib.axes.Axes
-        The axes drawn on.
+        The axes that show the cost: of three panels, the one for EGE.
     figure_ : matplotlib.figure.Figure
-        The figure that holds them.
+        The figure, whose ``axes`` are all the panels.
 
     Examples
     --------
@@ -52,46 +54,60 @@ class StrategyComparisonDisplay:
     """
 
     def __init__(
-        self, folds: Mapping[Hashable, Mapping[str, np.ndarray]], *, cost: str = "ege"
+        self,
+        folds: Mapping[Hashable, Mapping[str, np.ndarray]],
+        *,
+        cost: str | None = None,
     ) -> None:
         self.folds = folds
-        self.cost = cost
+        self.cost = cost or "ege"
+        self._has_panels = cost is None
+        self._score_label = axis_label("test_score")
 
     @classmethod
     def from_results(
-        cls, results: Any, *, cost: str = "ege", ax: Any = None
+        cls, results: Any, *, cost: str | None = None, ax: Any = None
     ) -> StrategyComparisonDisplay:
         """Draw what :func:`compare_strategies` returned.
 
         Parameters
         ----------
         results : dict of array-like or DataFrame
-            The comparison, or some of its rows.
-        cost : {"ege", "fit_time", "n_iter"}, default="ege"
-            The column to draw as the cost.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, on a new figure.
+            The comparison, or some of its rows. A copy, such as a DataFrame, does not
+            know the metric's name, and has only a whole pipeline's time.
+        cost : {"ege", "fit_time", "n_iter"}, default=None
+            A column to draw the score against, in one panel.
+        ax : matplotlib.axes.Axes or sequence of three, optional
+            Where to draw. By default, on a new figure. A single one gets the score
+            against ``cost``, or else against EGE.
 
         Returns
         -------
         StrategyComparisonDisplay
             The display, drawn.
         """
-        check_choice("cost", cost, _COSTS)
-        columns = _read_columns(results, ["strategy", "test_score", "converged", cost])
+        if cost is not None:
+            check_choice("cost", cost, _COSTS)
+        columns = _read_columns(results, cost or "ege")
+        is_whole = isinstance(results, Comparison) and results._is_unchanged()
+        if is_whole:
+            columns["classifier_time"] = results._classifier_times
         labels = columns.pop("strategy")
         folds = {
             label: {name: column[labels == label] for name, column in columns.items()}
             for label in dict.fromkeys(labels.tolist())
         }
-        return cls(folds, cost=cost).plot(ax=ax)
+        display = cls(folds, cost=cost)
+        if is_whole:
+            display._score_label = plain_text(f"Test {results._score_name}")
+        return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> StrategyComparisonDisplay:
         """Draw the comparison.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
+        ax : matplotlib.axes.Axes or sequence of three, optional
             Where to draw. By default, on a new figure.
 
         Returns
@@ -99,31 +115,91 @@ class StrategyComparisonDisplay:
         StrategyComparisonDisplay
             This display.
         """
-        ax = get_axes(ax, type(self).__name__)
+        name = type(self).__name__
+        if np.ndim(ax) or (ax is None and self._has_panels):
+            size = 9, 1.1 + 0.4 * len(self.folds)
+            axes = get_axes(ax, name, ncols=3, figsize=size, layout="tight")
+            if np.shape(axes) != (3,):
+                raise ValueError(f"ax must be one Axes or three; got {np.size(axes)}.")
+            self._plot_panels(*axes)
+            self.ax_ = axes[1]
+        else:
+            self.ax_ = get_axes(ax, name, figsize=(8, 4), layout="tight")
+            self._plot_against_cost(self.ax_)
+            beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "labelspacing": 1}
+            options = beside if ax is None else {}
+            add_legend(self.ax_, self.errorbars_, markerscale=0.7, **options)
+        self.figure_ = self.ax_.figure
+        return self
+
+    def _plot_panels(self, time_ax: Any, ege_ax: Any, score_ax: Any) -> None:
+        has_own_time = all("classifier_time" in fold for fold in self.folds.values())
+        self._plot_cost(time_ax, "classifier_time" if has_own_time else "fit_time")
+        self.errorbars_ = self._plot_cost(ege_ax, "ege")
+        place = {"textcoords": "offset points", "ha": "center", "size": "small"}
+        for row, columns in enumerate(self.folds.values()):
+            score, spread = _mean_and_spread(columns["test_score"])
+            score_ax.errorbar(score, row, xerr=spread, fmt="oC0", elinewidth=0.8)
+            text = f"{score:.4f}{_failures(columns['converged'])}"
+            score_ax.annotate(text, (score, row), (0, 5), **place)
+        time_ax.set_xlabel(axis_label("fit_time"))
+        ege_ax.set_xlabel("Passes over the data (EGE)")
+        score_ax.set_xlabel(self._score_label)
+        for ax in (time_ax, ege_ax, score_ax):
+            label_rows(ax, list(self.folds))
+            ax.tick_params(labelleft=ax is time_ax)
+            ax.locator_params("x", nbins=4)
+            ax.spines[["top", "right"]].set_visible(False)
+
+    def _plot_cost(self, ax: Any, name: str) -> list[Any]:
+        """Draw a bar for each strategy, and return their whiskers."""
+        costs = {
+            k: np.asarray(fold.get(name, np.nan)) for k, fold in self.folds.items()
+        }
+        least = np.fmin.reduce([cost.mean() for cost in costs.values()])
+        place = {"textcoords": "offset points", "va": "center", "size": "small"}
+        whiskers = []
+        for row, (label, cost) in enumerate(costs.items()):
+            mean, spread = _mean_and_spread(cost)
+            style = {"color": "grey", "elinewidth": 1, "label": plain_text(label)}
+            # With yerr, errorbars_ has the same parts in either kind of plot.
+            whiskers.append(ax.errorbar(mean, row, xerr=spread, yerr=0, **style))
+            if np.isnan(mean):
+                ax.annotate("not reported", (0, row), (4, 0), color="grey", **place)
+                continue
+            ax.barh(row, mean, 0.6, color="C0", alpha=1.0 if mean == least else 0.4)
+            weight = "bold" if mean == least else "normal"
+            ax.annotate(
+                f"{mean:.3g}", (cost.max(), row), (5, 0), weight=weight, **place
+            )
+        ax.margins(x=0.25)
+        ax.set_xlim(left=0)
+        return whiskers
+
+    def _plot_against_cost(self, ax: Any) -> None:
         self.errorbars_ = []
         for i, (label, columns) in enumerate(self.folds.items()):
             cost, cost_spread = _mean_and_spread(columns[self.cost])
             score, score_spread = _mean_and_spread(columns["test_score"])
+            note = _failures(columns["converged"])
+            note += f" (no {self.cost})" if np.isnan(cost) else ""
             bars = ax.errorbar(
                 cost,
                 score,
                 xerr=cost_spread,
                 yerr=score_spread,
-                label=_legend_entry(label, columns["converged"]),
+                label=plain_text(label) + note,
                 marker=_MARKERS[i % len(_MARKERS)],
                 fillstyle="none",
                 markersize=_MARKER_SIZES[i % len(_MARKER_SIZES)],
-                elinewidth=0.8,
                 linestyle="none",
+                elinewidth=0.8,
                 capsize=3,
             )
             self.errorbars_.append(bars)
         ax.update_datalim([(0, 0)], updatey=False)  # Costs compare by their ratio.
         ax.autoscale_view()
-        ax.set(xlabel=axis_label(self.cost), ylabel=axis_label("test_score"))
-        add_legend(ax, self.errorbars_, markerscale=0.7)
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
+        ax.set(xlabel=axis_label(self.cost), ylabel=self._score_label)
 
 
 def _mean_and_spread(values: np.ndarray) -> tuple[float, np.ndarray]:
@@ -132,27 +208,27 @@ def _mean_and_spread(values: np.ndarray) -> tuple[float, np.ndarray]:
     return mean, np.abs([[mean - np.min(values)], [np.max(values) - mean]])
 
 
-def _legend_entry(label: Hashable, converged: np.ndarray) -> str:
-    failures = len(converged) - np.count_nonzero(converged)
-    note = f" ({failures} of {len(converged)} did not converge)" if failures else ""
-    return plain_text(label) + note
+def _failures(converged: np.ndarray) -> str:
+    count = np.count_nonzero(np.equal(converged, 0))
+    return f" ({count} of {len(converged)} did not converge)" if count else ""
 
 
-def _read_columns(results: Any, names: list[str]) -> dict[str, np.ndarray]:
+def _read_columns(results: Any, cost: str) -> dict[str, np.ndarray]:
     has = results if isinstance(results, Mapping) else getattr(results, "columns", ())
+    names = ["strategy", "test_score", "converged", cost]
     if missing := [name for name in names if name not in has]:
         raise ValueError(
             f"results lacks the columns {missing}. Pass what compare_strategies "
             "returned, or a DataFrame of it."
         )
+    names += [name for name in _COSTS if name in has]
     columns = {name: np.asarray(results[name]) for name in names}
     shapes = {column.shape for column in columns.values()}
     if shapes != {(columns["strategy"].size,)} or shapes == {(0,)}:
         raise ValueError("The columns of results must be of one length, and not empty.")
-    for name in names[1:]:
-        if not np.isfinite(columns[name].astype(float)).all():
-            raise ValueError(
-                f"results[{name!r}] holds NaN or infinity, which cannot be drawn. Drop "
-                "those rows, or use a metric and folds on which it is defined."
-            )
+    if not np.isfinite(columns["test_score"].astype(float)).all():
+        raise ValueError(
+            "results['test_score'] holds NaN or infinity, which cannot be drawn. Drop "
+            "those rows, or use a metric and folds on which it is defined."
+        )
     return columns

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -45,7 +46,13 @@ def fits():
 
 def legend(display):
     display.figure_.canvas.draw()
-    return [text.get_text() for text in display.ax_.get_legend().get_texts()]
+    texts = [text.get_text() for text in display.ax_.get_legend().get_texts()]
+    return [text for text in texts if text != "starting point"]
+
+
+def row_labels(ax):
+    ax.figure.canvas.draw()
+    return [label.get_text() for label in ax.get_yticklabels()]
 
 
 def test_by_default_it_draws_the_loss_against_ege(plt, fits):
@@ -92,6 +99,69 @@ def test_curves_add_to_the_axes_given(plt, fits):
     assert legend(display) == ["fixed"]
 
 
+def starts_in(ax):
+    return [line for line in ax.lines if line.get_label().startswith("_child")]
+
+
+def test_the_starts_loss_has_an_axis_of_its_own(plt, fits):
+    ax = ConvergenceDisplay.from_estimator(fits["full"]).ax_
+    ConvergenceDisplay.from_estimator(fits["fixed"], ax=ax)
+    _, right = ax.figure.axes
+    assert "not comparable" in right.get_ylabel() and plt.gca() is ax
+    for line, name in zip(starts_in(ax), ["full", "fixed"], strict=True):
+        start = fits[name].start_history_
+        assert line.get_xydata().tolist() == np.c_[start["ege"], start["loss"]].tolist()
+        on_screen = line.get_transform().transform(line.get_xydata())
+        assert all(ax.bbox.contains(*point) for point in on_screen)
+        assert start["loss"].min() > ax.get_ylim()[1]
+    texts = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert texts == ["full", "fixed", "starting point"]
+
+
+def test_the_starts_iterations_lead_up_to_zero(plt, fits):
+    display = ConvergenceDisplay.from_estimator(fits["full"], x="iteration", y="sigma")
+    (start,) = starts_in(display.ax_)
+    assert start.get_xdata()[-1] == 0 and len(display.figure_.axes) == 1
+
+
+def test_a_fit_from_zero_has_no_start_to_draw(plt):
+    model = ARCSigmoidClassifier(solver_options={"start": "zero"}).fit(X, y)
+    display = ConvergenceDisplay.from_estimator(model)
+    assert list(display.ax_.lines) == display.lines_ and len(display.figure_.axes) == 1
+
+
+def test_by_default_a_comparison_has_a_panel_for_time_ege_and_score(plt):
+    display = StrategyComparisonDisplay.from_results(RESULTS)
+    time, ege, score = display.figure_.axes
+    assert row_labels(time) == ["b", "a"]
+    assert [bar.get_width() for bar in time.patches] == [1, 5]
+    assert [bar.get_width() for bar in ege.patches] == [30, 4]
+    assert [bar.get_alpha() == 1 for bar in ege.patches] == [False, True]
+    assert [text.get_text() for text in score.texts] == [
+        "0.7000 (1 of 3 did not converge)",
+        "0.7000",
+    ]
+    assert not any(ax.get_legend() for ax in display.figure_.axes)
+    marker, _, (across, _) = display.errorbars_[0]
+    assert (display.ax_, display.cost, marker.get_xdata()[0]) == (ege, "ege", 30)
+    np.testing.assert_allclose(across.get_segments(), [[[10, 0], [60, 0]]])
+
+
+def test_a_comparison_names_its_metric_and_draws_other_classifiers(plt):
+    strategies = {"ours": {}, "theirs": LogisticRegression()}
+    results = compare_strategies(
+        ARCSigmoidClassifier(), X, y, strategies=strategies, cv=2, scoring="roc_auc"
+    )
+    time, ege, score = axes = plt.subplots(1, 3)[1]
+    StrategyComparisonDisplay.from_results(results, ax=axes)
+    assert score.get_xlabel() == "Test roc_auc"
+    assert (len(time.patches), len(ege.patches)) == (2, 1)
+    display = StrategyComparisonDisplay.from_results(results, ax=plt.subplots()[1])
+    assert legend(display) == ["ours", "theirs (no ege)"]
+    with pytest.raises(ValueError, match="one Axes or three"):
+        display.plot(axes[:2])
+
+
 def test_round_ticks_last_only_while_a_logarithmic_axis_is_narrow(plt):
     steps = np.arange(2)
     ax = ConvergenceDisplay({"a": (steps, np.array([0.17, 0.11]))}).plot().ax_
@@ -114,7 +184,7 @@ def test_bad_fits_and_columns(fits):
 
 
 def test_markers_are_means_and_bars_span_the_folds(plt):
-    display = StrategyComparisonDisplay.from_results(RESULTS)
+    display = StrategyComparisonDisplay.from_results(RESULTS, cost="ege")
     marker, _, (across, upright) = display.errorbars_[0]
     np.testing.assert_allclose(marker.get_xydata(), [[30, 0.7]])
     np.testing.assert_allclose(across.get_segments(), [[[10, 0.7], [60, 0.7]]])
@@ -139,7 +209,9 @@ def test_labels_stay_text(plt, fits):
     results = compare_strategies(
         ARCSigmoidClassifier(), X, y, strategies={label: {} for label in labels}, cv=2
     )
-    assert legend(StrategyComparisonDisplay.from_results(results)) == shown
+    assert legend(StrategyComparisonDisplay.from_results(results, cost="ege")) == shown
+    figure = StrategyComparisonDisplay.from_results(results).figure_
+    assert row_labels(figure.axes[0]) == shown
 
 
 @pytest.mark.parametrize(

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.model_selection import check_cv, cross_validate
+from sklearn.base import clone, is_classifier
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
 from sklearn.utils import indexable
 from sklearn.utils.parallel import Parallel, delayed
 
-from ._classifier import ARCSigmoidClassifier
-from ._engine.strategies import STRATEGIES
-from ._estimator.base import BaseARCClassifier
-from ._estimator.parameters import read_penalty, read_settings, with_l1_ratio
+from .._classifier import ARCSigmoidClassifier
+from .._engine.strategies import STRATEGIES
+from .._estimator.base import BaseARCClassifier
+from .._estimator.parameters import read_penalty, read_settings, with_l1_ratio
+from .._estimator.pipelines import final_step
+from .results import comparison
+from .trial import run_trial
 
 
 def compare_strategies(
@@ -25,7 +29,7 @@ def compare_strategies(
     X: Any,
     y: Any,
     *,
-    strategies: Iterable[str] | Mapping[Any, Mapping[str, Any]] | None = None,
+    strategies: Iterable[Any] | Mapping[Any, Any] | None = None,
     cv: Any = 5,
     scoring: Any = None,
     groups: Any = None,
@@ -42,10 +46,12 @@ def compare_strategies(
         The rows.
     y : array-like of shape (n_samples,)
         The labels.
-    strategies : list of str or dict of label to dict, default=None
+    strategies : list or dict, default=None
         Values of ``hessian_strategy``, by default all five. Or, for each label, the
         classifier's parameters to change, such as ``{"hessian_strategy": "fixed",
-        "sample_fraction": 0.01}``. A pipeline's ``step__name`` keys work too.
+        "sample_fraction": 0.01}``. A pipeline's ``step__name`` keys work too. An item
+        or a value may also be any classifier, such as ``LogisticRegression()``, which
+        then takes the place of ``estimator``, or of a pipeline's last step.
     cv : int, cross-validation generator or iterable, default=5
         As in :func:`~sklearn.model_selection.cross_validate`. The rows are split
         once, so all strategies get the same folds even from a random splitter.
@@ -63,7 +69,9 @@ def compare_strategies(
         Columns for ``pd.DataFrame``, with a row for each strategy and fold:
         ``strategy`` (the label, as text), ``fold``, ``test_score``, ``fit_time``
         (seconds, for a whole pipeline), and the classifier's ``ege``, ``n_iter``,
-        ``loss`` and ``converged``.
+        ``loss`` and ``converged``. What another classifier lacks is NaN. It prints as
+        a table of means, which says which strategy is fastest, and whether the scores
+        differ by more than noise. See :doc:`/strategies`.
 
     See Also
     --------
@@ -90,27 +98,26 @@ def compare_strategies(
         for label, parameters in _labelled_parameters(strategies)
     }
     _check_one_metric(scoring)
+    scorer = get_scorer("accuracy" if scoring is None else scoring)
     X, y, groups = indexable(X, y, groups)
     folds = list(check_cv(cv, y, classifier=True).split(X, y, groups))
     if not folds:
         raise ValueError("cv gave no folds. A generator of folds can be used once.")
-    rows = Parallel(n_jobs=n_jobs)(
-        delayed(_fit_and_score)(candidate, X, y, fold, scoring)
-        for candidate in candidates.values()
+    # Strategies take turns, so that a slow spell of the machine affects them alike.
+    trials = Parallel(n_jobs=n_jobs)(
+        delayed(run_trial)(candidate, X, y, fold, scorer)
         for fold in folds
+        for candidate in candidates.values()
     )
-    return {
-        "strategy": np.repeat(list(candidates), len(folds)),
-        "fold": np.tile(np.arange(len(folds)), len(candidates)),
-        **{name: np.array([row[name] for row in rows]) for name in rows[0]},
-    }
+    count = len(candidates)
+    by_label = [trial for first in range(count) for trial in trials[first::count]]
+    sizes = np.mean([list(map(_n_rows, fold)) for fold in folds], axis=0)
+    return comparison(list(candidates), by_label, score_name(scoring), sizes)
 
 
-def final_step(estimator: Any) -> Any:
-    """Return the estimator that a pipeline ends in, or the estimator itself."""
-    while isinstance(estimator, Pipeline) and estimator.steps:
-        estimator = estimator.steps[-1][1]
-    return estimator
+def _n_rows(rows: Any) -> int:
+    rows = np.asarray(rows)
+    return int(rows.sum()) if rows.dtype == bool else len(rows)
 
 
 def _labelled_parameters(strategies: Any) -> list[tuple[str, Any]]:
@@ -118,7 +125,10 @@ def _labelled_parameters(strategies: Any) -> list[tuple[str, Any]]:
     if isinstance(strategies, Mapping):
         pairs = [(str(label), value) for label, value in strategies.items()]
     elif isinstance(strategies, Iterable) and not isinstance(strategies, str):
-        pairs = [(str(name), {"hessian_strategy": name}) for name in strategies]
+        pairs = [
+            (str(item), item if _is_classifier(item) else {"hessian_strategy": item})
+            for item in strategies
+        ]
     else:
         pairs = []
     if not pairs:
@@ -134,10 +144,12 @@ def _labelled_parameters(strategies: Any) -> list[tuple[str, Any]]:
 
 def _configured(estimator: Any, label: str, parameters: Any) -> Any:
     """Return a clone with these parameters, checked before anything is fitted."""
+    if _is_classifier(parameters):
+        return _with_last_step(clone(estimator), clone(parameters))
     if not isinstance(parameters, Mapping):
         raise ValueError(
             f"strategies[{label!r}] must be a dict of parameters, such as "
-            f"{{'hessian_strategy': 'full'}}; got {parameters!r}."
+            f"{{'hessian_strategy': 'full'}}, or a classifier; got {parameters!r}."
         )
     prefixed = {name: value for name, value in parameters.items() if "__" in str(name)}
     own = {name: value for name, value in parameters.items() if name not in prefixed}
@@ -155,6 +167,18 @@ def _configured(estimator: Any, label: str, parameters: Any) -> Any:
     return candidate
 
 
+def _is_classifier(value: Any) -> bool:
+    is_estimator = hasattr(value, "__sklearn_tags__") and not isinstance(value, type)
+    return is_estimator and is_classifier(value)
+
+
+def _with_last_step(estimator: Any, classifier: Any) -> Any:
+    if not isinstance(estimator, Pipeline):
+        return classifier
+    name, last = estimator.steps[-1]
+    return estimator.set_params(**{name: _with_last_step(last, classifier)})
+
+
 def _check_one_metric(scoring: Any) -> None:
     if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
         raise ValueError(
@@ -162,33 +186,12 @@ def _check_one_metric(scoring: Any) -> None:
         )
 
 
-@cache
-def _warm_up() -> None:
-    """Pay a process's one-off costs, which would count against the first strategy."""
-    ARCSigmoidClassifier().fit([[0.0], [1.0], [2.0], [3.0]], [0, 1, 0, 1])
-
-
-def _fit_and_score(
-    candidate: Any, X: Any, y: Any, fold: Any, scoring: Any
-) -> dict[str, Any]:
-    _warm_up()
-    result = cross_validate(
-        candidate,
-        X,
-        y,
-        cv=[fold],
-        scoring=scoring,
-        return_estimator=True,
-        error_score="raise",
-    )
-    if "test_score" not in result:
-        raise ValueError("scoring must return one number, not a dict of metrics.")
-    model = final_step(result["estimator"][0])
-    return {
-        "test_score": result["test_score"][0],
-        "fit_time": result["fit_time"][0],
-        "ege": model.ege_,
-        "n_iter": model.n_iter_,
-        "loss": model.loss_,
-        "converged": model.converged_,
-    }
+def score_name(scoring: Any) -> str:
+    """Name a scorer for a table or an axis. A classifier's own score is accuracy."""
+    if scoring is None or isinstance(scoring, str):
+        return scoring or "accuracy"
+    made = re.match(r"make_scorer\((\w+)(, greater_is_better=False)?", repr(scoring))
+    if made:
+        return "neg_" * bool(made[2]) + made[1]
+    name = getattr(scoring, "__name__", "")
+    return name if name.isidentifier() else "score"
