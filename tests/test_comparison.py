@@ -173,7 +173,7 @@ def test_strategies_reach_one_minimum_of_the_log_loss(data):
 
 def test_another_classifier_replaces_the_last_step_and_lacks_diagnostics():
     pipeline = make_pipeline(StandardScaler(), ARCSigmoidClassifier())
-    other = LogisticRegression(C=0.01)
+    other = LogisticRegression(tol=0.01)
     train, test = np.arange(400), np.arange(400, 600)
     options = {"cv": [(train, test)], "scoring": "neg_log_loss"}
     results = compare(
@@ -183,7 +183,7 @@ def test_another_classifier_replaces_the_last_step_and_lacks_diagnostics():
     by_hand = make_pipeline(StandardScaler(), other).fit(X[train], y[train])
     expected = -log_loss(y[test], by_hand.predict_proba(X[test]))
     assert results["test_score"][1] == pytest.approx(expected)
-    assert results["strategy"][1] == "LogisticRegression(C=0.01)"
+    assert results["strategy"][1] == "LogisticRegression(tol=0.01)"
     np.testing.assert_array_equal(results["n_iter"][1:], [other.n_iter_[0], np.nan])
     for name in ("ege", "loss", "converged"):
         assert np.isnan(results[name]).tolist() == [False, True, True]

@@ -163,7 +163,7 @@ class StrategyComparisonDisplay:
             mean, spread = _mean_and_spread(cost)
             style = {"color": "grey", "elinewidth": 1, "label": plain_text(label)}
             # With yerr, errorbars_ has the same parts in either kind of plot.
-            whiskers.append(ax.errorbar(mean, row, xerr=spread, yerr=0, **style))
+            whiskers.append(_errorbar(ax, mean, row, xerr=spread, yerr=0, **style))
             if np.isnan(mean):
                 ax.annotate("not reported", (0, row), (4, 0), color="grey", **place)
                 continue
@@ -183,7 +183,8 @@ class StrategyComparisonDisplay:
             score, score_spread = _mean_and_spread(columns["test_score"])
             note = _failures(columns["converged"])
             note += f" (no {self.cost})" if np.isnan(cost) else ""
-            bars = ax.errorbar(
+            bars = _errorbar(
+                ax,
                 cost,
                 score,
                 xerr=cost_spread,
@@ -200,6 +201,12 @@ class StrategyComparisonDisplay:
         ax.update_datalim([(0, 0)], updatey=False)  # Costs compare by their ratio.
         ax.autoscale_view()
         ax.set(xlabel=axis_label(self.cost), ylabel=self._score_label)
+
+
+def _errorbar(ax: Any, cost: float, y: float, **options: Any) -> Any:
+    if np.isnan(cost):  # Matplotlib 3.7 warns of whiskers at NaN.
+        options |= {"xerr": None, "yerr": None}
+    return ax.errorbar(cost, y, **options)
 
 
 def _mean_and_spread(values: np.ndarray) -> tuple[float, np.ndarray]:
