@@ -38,6 +38,8 @@ def show_versions() -> None:
             "threads": str(threads.count),
             "python": f"{platform.python_version()} on {platform.platform()}",
         }
+    if loader.active is not twins:
+        facts["vector instructions"] = loader.active.instructions
     if loader.failure:
         facts["compiled kernels"] = loader.failure
     facts.update({name: _version(name) for name in _PACKAGES})

@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
-# cython: initializedcheck=False, auto_pickle=False
+# cython: initializedcheck=False, auto_pickle=False, freethreading_compatible=True
 """The compiled kernels. Their twins in twins.py say what each one computes.
 
 They trust their arguments: sparse indices and labels are checked before a fit.
@@ -7,14 +7,16 @@ They trust their arguments: sparse indices and labels are checked before a fit.
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport fabs, fabsf
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy, memset
 
 import numpy as np
 
+cdef extern from "Python.h":
+    const bint PY_BIG_ENDIAN
+
 cdef extern from "_products.h" nogil:
-    # A function of this return type is built once for each set of vector
-    # instructions, and the loader picks the best that the processor has.
+    # The return type of a function whose loops run on vectors. It is never inlined.
     ctypedef void vectorised "VECTORISED"
     # Sparse rows are too short to repay a vector loop's set-up.
     ctypedef void scalar "SCALAR"
@@ -26,8 +28,45 @@ cdef extern from "_products.h" nogil:
     void combine_double(double*, count, count, const double*, count, count, const double*, count, count, count, int)
     void dots_float(float*, count, count, const float*, count, const float*, count, count, int)
     void dots_double(double*, count, count, const double*, count, const double*, count, count, int)
-    void add_multiple_float(float*, float, const float*, count)
-    void add_multiple_double(double*, double, const double*, count)
+    void exponentiate_float(float*, count)
+    void exponentiate_double(double*, count)
+    count find_unusual_float(const float*, const float*, count, count, int32_t*)
+    count find_unusual_double(const double*, const double*, count, count, int32_t*)
+    ctypedef struct SparseRows:
+        const void* values
+        const uint32_t* columns
+        const int64_t* indptr
+        const int64_t* rows
+        count step, first, size
+        bint single, prefetches
+    void sparse_product_float(const SparseRows*, int, float*, float*, count, int)
+    void sparse_product_double(const SparseRows*, int, double*, double*, count, int)
+
+cdef extern from "_simd.h" nogil:
+    const char* INSTRUCTIONS
+    const int LEAST_BLAS_ROWS
+    bint c_runs_avx2 "runs_avx2"()
+    const Py_ssize_t LANES "DOUBLE_LANES"
+    ctypedef struct doubles:
+        pass
+    doubles load_doubles "load_double"(const double*)
+    doubles widen(const float*)
+    void store_doubles "store_double"(double*, doubles)
+    void narrow(float*, doubles)
+    doubles splat "splat_double"(double)
+    doubles add "add_double"(doubles, doubles)
+    doubles subtract "sub_double"(doubles, doubles)
+    doubles multiply "mul_double"(doubles, doubles)
+    doubles divide "div_double"(doubles, doubles)
+    doubles maximum "max_double"(doubles, doubles)
+    doubles fma "fma_double"(doubles, doubles, doubles)
+    doubles bitwise_or "or_double"(doubles, doubles)
+    doubles shift_left "left_double"(doubles)
+    doubles shift_right "right_double"(doubles)
+    double lane_sum "sum_double"(doubles)
+
+#: The vector instructions that this module uses, and whether AVX2 would run here.
+instructions, runs_avx2 = INSTRUCTIONS.decode("ascii"), c_runs_avx2()
 
 # The type of a pass's arithmetic, and those in which X is stored.
 ctypedef fused real:
@@ -43,33 +82,21 @@ ctypedef fused index:
     int64_t
 
 
-cdef inline void combine(
-    real* c, count ldc, count ni, const real* b, count bi, count bj, const real* a,
-    count lda, count nj, count n, bint upper,
-) noexcept nogil:
+cdef inline doubles read(const real* source) noexcept nogil:
     if real is float:
-        combine_float(c, ldc, ni, b, bi, bj, a, lda, nj, n, upper)
+        return widen(source)
     else:
-        combine_double(c, ldc, ni, b, bi, bj, a, lda, nj, n, upper)
+        return load_doubles(source)
 
 
-cdef inline void dots(
-    real* c, count ldc, count ni, const real* b, count nj, const real* a, count ld,
-    count n, bint upper,
-) noexcept nogil:
+cdef inline void write(real* target, doubles values) noexcept nogil:
     if real is float:
-        dots_float(c, ldc, ni, b, nj, a, ld, n, upper)
+        narrow(target, values)
     else:
-        dots_double(c, ldc, ni, b, nj, a, ld, n, upper)
+        store_doubles(target, values)
 
 
-cdef inline void add_multiple(real* c, real b, const real* a, count n) noexcept nogil:
-    if real is float:
-        add_multiple_float(c, b, a, n)
-    else:
-        add_multiple_double(c, b, a, n)
-
-
+include "_gemm.pxi"
 include "_walk.pxi"
 include "_vectors.pxi"
 include "_sparse.pxi"
@@ -77,6 +104,7 @@ include "_tiles.pxi"
 include "_elementary.pxi"
 include "_loss.pxi"
 include "_passes.pxi"
+include "_separate.pxi"
 include "_descent.pxi"
 
 
@@ -95,21 +123,37 @@ cdef class Kernels:
     cdef View x
     cdef object arrays  # Keeps alive what the view points to.
 
-    def __init__(self, X, const double[::1] centre):
+    def __init__(self, X, centre, dense=None, full=None):
         self.x.n_rows, self.x.n_features = X.shape
-        self.x.single = X.dtype.itemsize == 4
-        self.x.centre = &centre[0]
+        indices = indptr = entries = None
         if isinstance(X, np.ndarray):
-            self.arrays = X, centre
-            self.x.layout = ROW_MAJOR if X.flags.c_contiguous else COLUMN_MAJOR
+            dense = X
         else:
+            if X.shape[1] >> 32:
+                raise ValueError("X has more than 2**32 columns. Drop the empty ones.")
+            entries, indices = X.data, X.indices
             indptr = np.ascontiguousarray(X.indptr, dtype=np.int64)
-            self.arrays = X.data, centre, X.indices, indptr
-            self.x.layout = CSR
-            self.x.wide = X.indices.dtype.itemsize == 8
-            self.x.indices = address_of(X.indices)
+            self.x.single_entries, self.x.wide = entries.itemsize == 4, indices.itemsize == 8
+            self.x.entries, self.x.indices = address_of(entries), address_of(indices)
             self.x.indptr = <const int64_t*>address_of(indptr)
-        self.x.values = address_of(self.arrays[0])
+        if dense is not None:
+            self.x.n_dense, self.x.single = dense.shape[1], dense.itemsize == 4
+            self.x.layout = ROW_MAJOR if dense.flags.c_contiguous else COLUMN_MAJOR
+            self.x.values = address_of(dense)
+        if full is not None:
+            full, centre = np.ascontiguousarray(full, dtype=np.int64), centre[full]
+            self.x.places = <const int64_t*>address_of(full)
+        cdef const double[::1] checked_centre = centre
+        self.x.centre = &checked_centre[0]
+        self.arrays = dense, centre, full, entries, indices, indptr
+
+    def separate(self, Py_ssize_t start, Py_ssize_t stop, usual, full, dense):
+        cdef void* constants = address_of(usual)
+        cdef void* out = address_of(dense)
+        cdef const int64_t[::1] columns = full
+        if dense.itemsize == 4:
+            return separate_rows(self.x, start, stop, <const float*>constants, columns, <float*>out)
+        return separate_rows(self.x, start, stop, <const double*>constants, columns, <double*>out)
 
     def evaluate(
         self, Py_ssize_t start, Py_ssize_t stop, loss, const double[:, ::1] coef,
@@ -170,18 +214,18 @@ cdef class Kernels:
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, 8, 1)
-        cdef Py_ssize_t i, size = self.x.n_features + 1
+        cdef Py_ssize_t i
         cdef double[:, ::1] vectors = np.zeros((3, w.coef_length))
         cdef bint has_direction = direction is not None, has_linear = linear is not None
         cdef double* squares = <double*>s.table
         cdef double* along = <double*>t.work
         cdef double* straight = along + w.ldt
         cdef double norm
-        memcpy(&vectors[0, 0], &square_weights[0], 8 * size)
+        read_coef(&w, &square_weights[0], &vectors[0, 0])
         if has_direction:
-            memcpy(&vectors[1, 0], &direction[0], 8 * size)
+            read_coef(&w, &direction[0], &vectors[1, 0])
         if has_linear:
-            memcpy(&vectors[2, 0], &linear[0], 8 * size)
+            read_coef(&w, &linear[0], &vectors[2, 0])
         with nogil:
             while advance(&w):
                 load(&w, <double*>s.tile)
@@ -197,7 +241,12 @@ cdef class Kernels:
 
     def grams(self, const int64_t[::1] rows, const real[:, ::1] weights):
         cdef Py_ssize_t size = self.x.n_features + 1, count = weights.shape[0]
-        cdef Walk w = make_walk(self.x, &rows[0], 0, rows.shape[0], 1, sizeof(real), True)
+        cdef View x = self.x
+        if x.places:
+            raise TypeError("Rows with a dense and a sparse part have only sparse_grams.")
+        if x.indptr:
+            x.layout, x.n_dense = CSR, x.n_features
+        cdef Walk w = make_walk(x, &rows[0], 0, rows.shape[0], 1, sizeof(real), True)
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, sizeof(real), 2)
@@ -209,17 +258,23 @@ cdef class Kernels:
             sum_grams(&w, s, &weights[0, 0], count, sums, out)
         return grams
 
-    def sparse_grams(self, const int64_t[::1] rows, const real[:, ::1] weights):
-        cdef Py_ssize_t i, j, k, size = self.x.n_features + 1
-        cdef double[:, :, ::1] grams = np.zeros((weights.shape[0], size, size))
+    def sparse_grams(self, const int64_t[::1] rows, weights, shift=None):
+        cdef Py_ssize_t k, size = self.x.n_features + 1
+        cdef Walk w = make_walk(self.x, &rows[0], 0, rows.shape[0], 1, 8, True)
+        cdef Terms t
+        cdef Space s
+        memory = make_space(&w, &t, &s, 8, 2)
+        room = np.empty((w.x.n_dense + 1 + size) * w.ld * 8 + 64, np.uint8)
+        cdef double* sums = <double*>aligned(room)
+        cdef const double[:, ::1] factors = np.ascontiguousarray(weights, np.float64)
+        cdef double[::1] shifts = np.zeros(size)
+        cdef double[:, :, ::1] grams = np.zeros((factors.shape[0], size, size))
+        if shift is not None:
+            shifts.base[: size - 1] = shift
         with nogil:
-            for k in range(weights.shape[0]):
-                for i in range(rows.shape[0]):
-                    add_half_outer_product(self.x, rows[i], weights[k, i], &grams[k, 0, 0])
-                for i in range(size):
-                    for j in range(i + 1):
-                        grams[k, i, j] += grams[k, j, i]
-                        grams[k, j, i] = grams[k, i, j]
+            for k in range(factors.shape[0]):
+                sum_sparse_gram(w, s, &factors[k, 0], sums, &grams[k, 0, 0])
+                complete_gram(&grams[k, 0, 0], size, &shifts[0], sums)
         return grams.base
 
 
@@ -239,12 +294,12 @@ cdef class Sample:
         bint single, bint keep,
     ):
         cdef Py_ssize_t size = rows.shape[0], width = coef.shape[1]
-        cdef bint is_sparse = kernels.x.layout == CSR
-        self.single = single and not (is_sparse and width == 1)
+        # With one margin, only the dense part is ever multiplied in float32.
+        self.single = single and (width > 1 or kernels.x.n_dense > 0)
         cdef Py_ssize_t itemsize = 4 if self.single else 8
         cdef Walk w = make_walk(kernels.x, &rows[0], 0, size, width, itemsize, False)
         memory, tiles = make_space(&w, &self.t, &self.space, itemsize, 1), None
-        if keep and not is_sparse:
+        if keep and w.x.n_dense:
             length = (size + w.step - 1) // w.step * w.tile_length
             tiles = np.empty(length * itemsize + 64, np.uint8)
             self.kept = aligned(tiles)
@@ -317,8 +372,7 @@ cdef vectorised solve_block(const double* factor, double* x, Py_ssize_t size) no
     cdef double total
     for i in range(size):
         total = 0
-        for j in range(i):
-            total += factor[i * size + j] * x[j]
+        add_dot(factor + i * size, x, i, &total)
         x[i] = (x[i] - total) / factor[i * size + i]
     for i in range(size - 1, -1, -1):
         x[i] = total = x[i] / factor[i * size + i]

@@ -8,7 +8,7 @@ cdef enum:
 
 cdef struct Terms:
     int kernel
-    bint convex  # Whether the convex stand-in is asked for, or must be bounded too.
+    bint convex  # Whether the convex approximation is asked for, or must be bounded too.
     Py_ssize_t size, width, ld
     const int32_t* labels
     const double* weights
@@ -27,7 +27,7 @@ cdef inline real size_of(real a) noexcept nogil:
 
 
 cdef vectorised sigmoid(Terms t, real* z, real* tail, real* error, real* rest) noexcept nogil:
-    """Sign the margins by the labels, and give the wrong and the right class's chance."""
+    """Sign the margins by the labels, and give the wrong and the right class's probability."""
     cdef Py_ssize_t i
     cdef real large, right
     for i in range(t.size):

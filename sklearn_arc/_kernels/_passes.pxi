@@ -11,7 +11,7 @@ cdef struct Space:
 cdef object make_space(Walk* w, Terms* t, Space* s, Py_ssize_t itemsize, int n_tiles):
     """Return the memory, all zero, that the pointers lead into."""
     cdef Py_ssize_t tile = w.tile_length * itemsize, coef = w.coef_length * itemsize
-    cdef Py_ssize_t line = w.ldt * itemsize, spare = padded(w.width, itemsize) * itemsize
+    cdef Py_ssize_t line = w.ldt * itemsize, spare = w.lds * line
     cdef Py_ssize_t rest = 2 * coef + (w.width + WORK_LINES) * line + spare
     memory = np.zeros(n_tiles * tile + rest + 64, np.uint8)
     s.table = aligned(memory)
@@ -145,3 +145,44 @@ cdef void sum_grams(
             for j in range(i, size):
                 out[(k * size + i) * size + j] = upper[j]
                 out[(k * size + j) * size + i] = upper[j]
+
+
+cdef void sum_sparse_gram(
+    Walk w, Space s, const double* weights, double* sums, double* half
+) noexcept nogil:
+    """Fill a matrix of zeros so that it plus its transpose is the Gram matrix.
+
+    ``sums`` is room for the dense part's products: with itself, then with the sparse part.
+    """
+    cdef Py_ssize_t i, j, n_dense = w.x.n_dense + 1, size = w.x.n_features + 1
+    cdef double* crossed = sums + n_dense * w.ld
+    cdef double* weighted = <double*>s.second_tile
+    memset(sums, 0, (n_dense + size) * w.ld * sizeof(double))
+    while advance(&w):
+        load(&w, <double*>s.tile)
+        add_gram(&w, weights + w.start, weighted, sums)
+        sparse_product(&w, True, weighted, crossed, w.ld, False)
+        add_sparse_pairs(&w, weights + w.start, half)
+    for i in range(size):
+        for j in range(n_dense):
+            half[i * size + place_of(&w, j)] += crossed[i * w.ld + j]
+    for i in range(n_dense):
+        sums[i * w.ld + i] *= 0.5
+        for j in range(i, n_dense):
+            half[place_of(&w, i) * size + place_of(&w, j)] = sums[i * w.ld + j]
+
+
+cdef void complete_gram(
+    double* half, Py_ssize_t size, const double* shift, double* sums
+) noexcept nogil:
+    """Add the transpose, and subtract ``shift`` from the rows that were summed."""
+    cdef Py_ssize_t i, j, first, last = size - 1
+    cdef double value
+    for i in range(size):
+        sums[i] = half[i * size + last] + half[last * size + i] - half[size * size - 1] * shift[i]
+    for first from 0 <= first < size by 8:  # Eight rows use a column's whole cache line.
+        for j in range(min(first + 8, size)):
+            for i in range(max(first, j), min(first + 8, size)):
+                value = half[i * size + j] + half[j * size + i]
+                value -= shift[i] * sums[j] + sums[i] * shift[j]
+                half[i * size + j] = half[j * size + i] = value

@@ -1,76 +1,142 @@
-# Products with CSR rows, read in place. Coefficients and sums have a row a column.
+# Products with the sparse part of the rows in hand, which is read in place.
+# Its coefficients and sums have a line for each column of X.
 
 cdef scalar sparse_vector_product(
     Walk* w, const real* values, const index* columns, bint transposed,
     const double* vector, double* out, bint squared,
 ) noexcept nogil:
-    cdef Py_ssize_t i, at, row
+    cdef Py_ssize_t i, at, stop, row
     cdef const int64_t* starts = w.x.indptr
-    cdef double total
-    if w.x.n_features > 1 << 17:  # The vector outgrows the near caches: ask ahead.
+    cdef double a, b
+    if w.prefetches:
         for i in range(w.size):
             row = row_at(w, i)
             for at in range(starts[row], starts[row + 1]):
                 prefetch((<const double*>out if transposed else vector) + columns[at])
     for i in range(w.size):
         row = row_at(w, i)
+        at, stop = starts[row], starts[row + 1]
         if transposed:
-            total = vector[i]
-            for at in range(starts[row], starts[row + 1]):
-                out[columns[at]] += entry(values[at], squared) * total
+            a = vector[i]
+            while at + 4 <= stop and not squared:
+                out[columns[at]] += values[at] * a
+                out[columns[at + 1]] += values[at + 1] * a
+                out[columns[at + 2]] += values[at + 2] * a
+                out[columns[at + 3]] += values[at + 3] * a
+                at += 4
+            while at < stop:
+                out[columns[at]] += entry(values[at], squared) * a
+                at += 1
         else:
-            total = 0
-            for at in range(starts[row], starts[row + 1]):
-                total += entry(values[at], squared) * vector[columns[at]]
-            out[i] += total
+            a = b = 0
+            while at + 4 <= stop and not squared:
+                a += values[at] * vector[columns[at]] + values[at + 1] * vector[columns[at + 1]]
+                b += values[at + 2] * vector[columns[at + 2]] + values[at + 3] * vector[columns[at + 3]]
+                at += 4
+            while at < stop:
+                b += entry(values[at], squared) * vector[columns[at]]
+                at += 1
+            out[i] = a + b
 
 
-cdef vectorised sparse_project(Walk* w, const real* coef, real* out) noexcept nogil:
-    cdef Py_ssize_t i, at, k, row, n = w.ldc, last = w.x.indptr[w.x.n_rows] - 1
-    cdef real value
-    cdef const real* source
-    cdef real* sums = <real*>w.spare
-    for i in range(w.size):
-        row = row_at(w, i)
-        memcpy(sums, coef + w.x.n_features * n, n * sizeof(real))
-        for at in range(w.x.indptr[row], w.x.indptr[row + 1]):
-            # Columns come in no useful order.
-            prefetch_range(coef + n * column_at(w.x, min(at + 8, last)), n * sizeof(real))
-            value, source = <real>value_at(w.x, at), coef + n * column_at(w.x, at)
-            add_multiple(sums, value, source, n)
-        for k in range(w.width):
-            out[k * w.ldt + i] = sums[k]
+cdef void sparse_one_margin(
+    Walk* w, bint transposed, const void* vector, void* out, bint squared
+) noexcept nogil:
+    """With one margin a row, the arithmetic is always in float64."""
+    cdef const float* floats = <const float*>w.x.entries
+    cdef const double* values = <const double*>w.x.entries
+    cdef const int32_t* short_columns = <const int32_t*>w.x.indices
+    cdef const int64_t* long_columns = <const int64_t*>w.x.indices
+    cdef const double* source = <const double*>vector
+    if w.x.single_entries and w.x.wide:
+        sparse_vector_product(w, floats, long_columns, transposed, source, <double*>out, squared)
+    elif w.x.single_entries:
+        sparse_vector_product(w, floats, short_columns, transposed, source, <double*>out, squared)
+    elif w.x.wide:
+        sparse_vector_product(w, values, long_columns, transposed, source, <double*>out, squared)
+    else:
+        sparse_vector_product(w, values, short_columns, transposed, source, <double*>out, squared)
+
+
+cdef void sparse_product(
+    Walk* w, bint transposed, real* by_row, real* by_column, Py_ssize_t n, bint squared
+) noexcept nogil:
+    cdef SparseRows x
+    x.values, x.single, x.indptr = w.x.entries, w.x.single_entries, w.x.indptr
+    x.columns = <const uint32_t*>w.x.indices + (w.x.wide and PY_BIG_ENDIAN)
+    x.step, x.first, x.size = 1 + w.x.wide, w.start, w.size
+    x.rows, x.prefetches = w.rows + w.start if w.rows else NULL, w.prefetches
+    if real is float:
+        sparse_product_float(&x, transposed, by_row, by_column, n, squared)
+    else:
+        sparse_product_double(&x, transposed, by_row, by_column, n, squared)
+
+
+cdef vectorised sparse_project(Walk* w, const real* coef, real* out, bint squared) noexcept nogil:
+    """Add the rows times the coefficients to a table. Only one margin may be squared."""
+    cdef Py_ssize_t i, k, n = w.lds, ld = w.ldt
+    cdef real* by_row = <real*>w.spare
+    if w.width == 1:
+        sparse_one_margin(w, False, coef, w.spare, squared)
+        for i in range(w.size):
+            out[i] += <real>(<double*>w.spare)[i]
+        return
+    sparse_product(w, False, by_row, <real*>coef, n, False)
+    for k in range(w.width):
+        for i in range(w.size):
+            out[k * ld + i] += by_row[i * n + k]
 
 
 cdef vectorised sparse_accumulate(
-    Walk* w, const real* factors, real* out, bint squared
+    Walk* w, const real* table, real* out, bint squared
 ) noexcept nogil:
-    cdef Py_ssize_t i, at, k, row, n = w.ldc, last = w.x.indptr[w.x.n_rows] - 1
-    cdef real value
-    cdef real* own = <real*>w.spare
-    memset(own, 0, n * sizeof(real))
+    cdef Py_ssize_t i, k, n = w.lds, ld = w.ldt
+    cdef real* by_row = <real*>w.spare
+    if w.width == 1:
+        for i in range(w.size):
+            (<double*>w.spare)[i] = table[i]
+        sparse_one_margin(w, True, w.spare, out, squared)
+        return
+    for k in range(w.width):
+        for i in range(w.size):
+            by_row[i * n + k] = table[k * ld + i]
+    sparse_product(w, True, by_row, out, n, squared)
+
+
+cdef scalar add_entry_pairs(
+    Walk* w, const real* values, const index* columns, const double* weights, double* half
+) noexcept nogil:
+    """Add a matrix that, plus its transpose, is the sum of the rows' outer products."""
+    cdef Py_ssize_t i, a, b, first, stop, column, size = w.x.n_features + 1
+    cdef double u, v, value
+    cdef double* one
+    cdef double* other
     for i in range(w.size):
-        row = row_at(w, i)
-        for k in range(w.width):
-            own[k] = factors[k * w.ldt + i]
-        add_multiple(out + w.x.n_features * n, <real>1, own, n)
-        for at in range(w.x.indptr[row], w.x.indptr[row + 1]):
-            prefetch_range(out + n * column_at(w.x, min(at + 8, last)), n * sizeof(real))
-            value = <real>entry(value_at(w.x, at), squared)
-            add_multiple(out + n * column_at(w.x, at), value, own, n)
+        first, stop = w.x.indptr[row_at(w, i)], w.x.indptr[row_at(w, i) + 1]
+        a = first + ((stop - first) & 1)
+        if a > first:
+            half[columns[first] * (size + 1)] += 0.5 * weights[i] * values[first] * values[first]
+        while a < stop:  # Two entries at a time share the loads of those before them.
+            u, one = weights[i] * values[a], half + columns[a] * size
+            v, other = weights[i] * values[a + 1], half + columns[a + 1] * size
+            for b in range(first, a):
+                column, value = columns[b], values[b]
+                one[column] += u * value
+                other[column] += v * value
+            one[columns[a]] += 0.5 * u * values[a]
+            other[columns[a]] += v * values[a]
+            other[columns[a + 1]] += 0.5 * v * values[a + 1]
+            a += 2
 
 
-cdef scalar add_half_outer_product(
-    View x, Py_ssize_t row, double weight, double* half
-) noexcept nogil:
-    """Add a matrix that, plus its transpose, is the sparse row's outer product."""
-    cdef Py_ssize_t a, b, first = x.indptr[row], d = x.n_features
-    cdef double scaled
-    cdef double* target
-    for a in range(first, x.indptr[row + 1]):
-        scaled, target = weight * value_at(x, a), half + column_at(x, a) * (d + 1)
-        for b in range(first, a):
-            target[column_at(x, b)] += scaled * value_at(x, b)
-        target[column_at(x, a)] += 0.5 * scaled * value_at(x, a)
-        target[d] += scaled
-    half[d * (d + 2)] += 0.5 * weight
+cdef void add_sparse_pairs(Walk* w, const double* weights, double* half) noexcept nogil:
+    cdef const float* floats = <const float*>w.x.entries
+    cdef const double* values = <const double*>w.x.entries
+    if w.x.single_entries and w.x.wide:
+        add_entry_pairs(w, floats, <const int64_t*>w.x.indices, weights, half)
+    elif w.x.single_entries:
+        add_entry_pairs(w, floats, <const int32_t*>w.x.indices, weights, half)
+    elif w.x.wide:
+        add_entry_pairs(w, values, <const int64_t*>w.x.indices, weights, half)
+    else:
+        add_entry_pairs(w, values, <const int32_t*>w.x.indices, weights, half)

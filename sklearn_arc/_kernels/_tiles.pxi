@@ -1,34 +1,15 @@
 # Products with the tile in hand, whatever its form.
 
-cdef void vector_product(
-    Walk* w, const stored* values, bint transposed, const double* vector, double* out,
-    bint squared,
-) noexcept nogil:
-    cdef Py_ssize_t d = w.x.n_features
-    if w.x.layout == ROW_MAJOR:
-        if transposed:
-            dense_sums(values + w.start * d, w.size, d, w.x.centre, vector, out, squared)
-        else:
-            dense_dots(values + w.start * d, w.size, d, w.x.centre, vector, out, squared)
-    elif w.x.wide:
-        sparse_vector_product(
-            w, values, <const int64_t*>w.x.indices, transposed, vector, out, squared
-        )
-    else:
-        sparse_vector_product(
-            w, values, <const int32_t*>w.x.indices, transposed, vector, out, squared
-        )
-
-
 cdef void in_place_product(
-    Walk* w, bint transposed, const void* vector, void* out, bint squared
+    Walk* w, const stored* values, bint transposed, const void* vector, void* out, bint squared
 ) noexcept nogil:
-    """With one margin a row, rows in place are always multiplied in float64."""
+    """Dense rows in place have one margin, and are multiplied in float64."""
+    cdef Py_ssize_t d = w.x.n_dense
     cdef const double* source = <const double*>vector
-    if w.x.single:
-        vector_product(w, <const float*>w.x.values, transposed, source, <double*>out, squared)
-    else:
-        vector_product(w, <const double*>w.x.values, transposed, source, <double*>out, squared)
+    if d and transposed:
+        dense_sums(values + w.start * d, w.size, d, w.x.centre, source, <double*>out, squared)
+    elif d:
+        dense_dots(values + w.start * d, w.size, d, w.x.centre, source, <double*>out, squared)
 
 
 cdef vectorised square(Walk* w, real* out) noexcept nogil:
@@ -42,7 +23,7 @@ cdef vectorised square(Walk* w, real* out) noexcept nogil:
 
 cdef void project(Walk* w, const real* coef, real* out, bint squared) noexcept nogil:
     """Set the table ``out`` to the rows times the coefficients."""
-    cdef Py_ssize_t i, size = w.x.n_features + 1
+    cdef Py_ssize_t i, size = w.x.n_dense + 1
     cdef const real* tile = <const real*>w.tile
     if w.form != IN_PLACE:
         memset(out, 0, w.width * w.ldt * sizeof(real))
@@ -51,17 +32,20 @@ cdef void project(Walk* w, const real* coef, real* out, bint squared) noexcept n
     elif w.form == BY_COLUMN:
         i = padded(w.size, sizeof(real))
         combine(out, w.ldt, w.width, coef, w.ldc, 1, tile, w.ld, size, i, False)
-    elif w.width > 1:
-        sparse_project(w, coef, out)
     else:
         for i in range(w.size):
             out[i] = coef[size - 1]
-        in_place_product(w, False, coef, out, squared)
+        if w.x.single:
+            in_place_product(w, <const float*>w.x.values, False, coef, out, squared)
+        else:
+            in_place_product(w, <const double*>w.x.values, False, coef, out, squared)
+    if w.lds:
+        sparse_project(w, coef + w.sparse_start, out, squared)
 
 
 cdef void accumulate(Walk* w, const real* table, real* out, bint squared) noexcept nogil:
     """Add the transposed rows times the table, whose padding must be finite."""
-    cdef Py_ssize_t i, size = w.x.n_features + 1
+    cdef Py_ssize_t i, size = w.x.n_dense + 1
     cdef const real* tile = <const real*>w.tile
     cdef real total = 0
     if w.form == BY_ROW:
@@ -69,20 +53,23 @@ cdef void accumulate(Walk* w, const real* table, real* out, bint squared) noexce
     elif w.form == BY_COLUMN:
         i = padded(w.size, sizeof(real))
         dots(out, w.ldc, w.width, table, size, tile, w.ld, i, False)
-    elif w.width > 1:
-        sparse_accumulate(w, table, out, squared)
     else:
         for i in range(w.size):
             total += table[i]
         out[size - 1] += total
-        in_place_product(w, True, table, out, squared)
+        if w.x.single:
+            in_place_product(w, <const float*>w.x.values, True, table, out, squared)
+        else:
+            in_place_product(w, <const double*>w.x.values, True, table, out, squared)
+    if w.lds:
+        sparse_accumulate(w, table, out + w.sparse_start, squared)
 
 
 cdef vectorised add_gram(
     Walk* w, const real* weights, real* weighted, real* out
 ) noexcept nogil:
     """Add the weighted outer products of a copied tile's rows to an upper triangle."""
-    cdef Py_ssize_t i, j, size = w.x.n_features + 1, ld = w.ld, n = w.size
+    cdef Py_ssize_t i, j, size = w.x.n_dense + 1, ld = w.ld, n = w.size
     cdef const real* tile = <const real*>w.tile
     cdef real weight
     if w.form == BY_ROW:

@@ -1,20 +1,28 @@
 # A way through some rows of X, a tile at a time. A tile stays in cache while in use.
+#
+# X has a dense part, a sparse (CSR) part, or both. The column of ones always belongs
+# to the dense part, which for a plain CSR matrix has no other columns.
 
 cdef enum Layout:
     ROW_MAJOR
     COLUMN_MAJOR
-    CSR
+    CSR  # Tiles are dense copies of the sparse part.
 
 cdef struct View:
+    Py_ssize_t n_rows, n_features
+    # The dense part.
     Layout layout
     bint single  # The values are float32.
-    bint wide  # The CSR column indices are int64.
-    Py_ssize_t n_rows
-    Py_ssize_t n_features
+    Py_ssize_t n_dense
     const void* values
+    const double* centre
+    const int64_t* places  # Its columns' places in X, or NULL if it has all or none.
+    # The sparse part, if indptr is not NULL.
+    bint single_entries
+    bint wide  # The column indices are int64.
+    const void* entries
     const void* indices
     const int64_t* indptr
-    const double* centre
 
 # A copied tile is centred, has the column of ones, and is padded with zeros. Its long
 # side runs along the vectors: the rows where columns are few, and else the columns.
@@ -30,19 +38,25 @@ cdef struct Walk:
     Py_ssize_t width  # Margins a row. Tables of them have a line for each margin.
     Form form
     void* tile
-    void* spare
+    void* spare  # A tile's margins with a line a row, for the sparse part.
     Py_ssize_t tile_length
     Py_ssize_t ld, ldt, ldc  # The lines' lengths: in the tile, tables and coefficients.
-    Py_ssize_t coef_length
+    # The sparse part's coefficients follow the dense part's. lds is 0 if there is none.
+    # With one margin they are float64, whatever the type of the rest.
+    Py_ssize_t lds, sparse_start, coef_length
+    bint prefetches
 
 cdef enum:
     MOST_BY_COLUMN = 40  # With more columns, transposing a tile gains nothing.
     MOST_TILE_ROWS = 240  # No power of two, whose lines would share cache sets.
     TILE_BYTES = 192 * 1024
+    CACHE_BYTES = 1024 * 1024  # Larger coefficients are prefetched by sparse rows.
 
 
 cdef inline double value_at(View x, Py_ssize_t at) noexcept nogil:
-    return (<const float*>x.values)[at] if x.single else (<const double*>x.values)[at]
+    if x.single_entries:
+        return (<const float*>x.entries)[at]
+    return (<const double*>x.entries)[at]
 
 
 cdef inline Py_ssize_t column_at(View x, Py_ssize_t at) noexcept nogil:
@@ -55,6 +69,13 @@ cdef inline Py_ssize_t row_at(Walk* w, Py_ssize_t i) noexcept nogil:
     return w.rows[w.start + i] if w.rows else w.start + i
 
 
+cdef inline Py_ssize_t place_of(Walk* w, Py_ssize_t j) noexcept nogil:
+    """Return the column of X that the dense part's column j holds."""
+    if j == w.x.n_dense:
+        return w.x.n_features
+    return w.x.places[j] if w.x.places else j
+
+
 cdef inline Py_ssize_t padded(Py_ssize_t length, size_t itemsize) noexcept nogil:
     cdef Py_ssize_t lanes = 32 // itemsize
     return (length + lanes - 1) // lanes * lanes
@@ -62,18 +83,18 @@ cdef inline Py_ssize_t padded(Py_ssize_t length, size_t itemsize) noexcept nogil
 
 cdef Walk make_walk(
     View x, const int64_t* rows, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t width,
-    Py_ssize_t itemsize, bint copies,
+    Py_ssize_t itemsize, bint for_grams,
 ) noexcept nogil:
-    """Plan a walk, whose memory the caller supplies. It may copy even unasked."""
+    """Plan a walk, whose memory the caller supplies."""
     cdef Walk w
-    cdef Py_ssize_t size = x.n_features + 1, step = MOST_TILE_ROWS
+    cdef Py_ssize_t size = x.n_dense + 1, step = MOST_TILE_ROWS
     cdef bint is_plain = rows == NULL and width == 1 and itemsize == 8
+    cdef bint has_sparse = x.indptr != NULL and x.layout != CSR
     w.x, w.rows, w.start, w.size, w.stop, w.width = x, rows, start, 0, stop, width
-    if not copies and (x.layout == CSR or (x.layout == ROW_MAJOR and is_plain)):
-        w.form = IN_PLACE
-        if x.layout == ROW_MAJOR:  # Such a tile fills the first-level cache.
-            step = max(8, min(step, 2048 // size // 8 * 8))
-    elif size <= MOST_BY_COLUMN:
+    if not for_grams and x.layout == ROW_MAJOR and is_plain:
+        w.form = IN_PLACE  # Such a tile fills the first-level cache.
+        step = max(8, min(step, 2048 // size // 8 * 8))
+    elif size <= MOST_BY_COLUMN and not (for_grams and has_sparse):
         w.form = BY_COLUMN
     elif x.layout == COLUMN_MAJOR and rows == NULL and size <= 4096:
         w.form, step = BY_COLUMN, min(step, max(32, (1 << 17) // size // 16 * 16))
@@ -85,13 +106,12 @@ cdef Walk make_walk(
     w.step = max(1, min(step, stop - start))
     w.ldt = padded(w.step, itemsize)
     w.ld = w.ldt if w.form == BY_COLUMN else padded(size, itemsize)
-    if w.form == IN_PLACE:
-        w.tile_length, w.ldc = 0, 1 if width == 1 else padded(width, itemsize)
-        w.coef_length = padded(size * w.ldc, itemsize)
-    else:
-        w.tile_length = w.ld * (size if w.form == BY_COLUMN else w.step)
-        w.ldc = padded(size, itemsize)
-        w.coef_length = width * w.ldc
+    w.tile_length = 0 if w.form == IN_PLACE else w.ld * (size if w.form == BY_COLUMN else w.step)
+    w.ldc = padded(size, itemsize)
+    w.lds = has_sparse * (8 // itemsize if width == 1 else padded(width, itemsize))
+    w.sparse_start = width * w.ldc
+    w.coef_length = w.sparse_start + padded(x.n_features * w.lds, itemsize)
+    w.prefetches = w.coef_length * itemsize > CACHE_BYTES
     return w
 
 
@@ -102,7 +122,7 @@ cdef inline bint advance(Walk* w) noexcept nogil:
 
 
 cdef vectorised load_from(Walk* w, const stored* values, real* tile) noexcept nogil:
-    cdef Py_ssize_t i, j, d = w.x.n_features, ld = w.ld, size = w.size
+    cdef Py_ssize_t i, j, d = w.x.n_dense, ld = w.ld, size = w.size, whole
     cdef const double* centre = w.x.centre
     cdef const stored* source
     cdef double offset
@@ -112,17 +132,23 @@ cdef vectorised load_from(Walk* w, const stored* values, real* tile) noexcept no
             if w.form == BY_ROW:
                 for i in range(size):
                     tile[i * ld + j] = <real>(source[row_at(w, i)] - offset)
-            else:
-                for i in range(size):
-                    tile[j * ld + i] = <real>(source[row_at(w, i)] - offset)
+                continue
+            whole = 0 if w.rows else size - size % LANES
+            for i from 0 <= i < whole by LANES:
+                write(tile + j * ld + i, subtract(read(source + w.start + i), splat(offset)))
+            for i in range(whole, size):
+                tile[j * ld + i] = <real>(source[row_at(w, i)] - offset)
         return
+    whole = d - d % LANES
     for i in range(size):
         source = values + row_at(w, i) * d
         if w.rows and w.start + i + 6 < w.stop:
-            prefetch_range(values + row_at(w, i + 6) * d, min(d * sizeof(stored), 512))
+            prefetch_range(values + row_at(w, i + 6) * d, min(d * <count>sizeof(stored), 512))
         if w.form == BY_ROW:
-            for j in range(d):
-                tile[i * ld + j] = <real>(source[j] - centre[j])
+            for j from 0 <= j < whole by LANES:
+                write(tile + i * ld + j, subtract(read(source + j), read(centre + j)))
+            for j in range(d % LANES):
+                tile[i * ld + whole + j] = <real>(source[whole + j] - centre[whole + j])
         else:
             for j in range(d):
                 tile[j * ld + i] = <real>(source[j] - centre[j])
@@ -141,7 +167,7 @@ cdef void load_sparse(Walk* w, real* tile, Py_ssize_t di, Py_ssize_t dj) noexcep
 
 cdef void load(Walk* w, real* tile) noexcept nogil:
     """Copy the rows in hand to ``tile``, unless they are read in place."""
-    cdef Py_ssize_t i, j, d = w.x.n_features
+    cdef Py_ssize_t i, j, d = w.x.n_dense
     cdef Py_ssize_t di = w.ld if w.form == BY_ROW else 1
     cdef Py_ssize_t dj = 1 if w.form == BY_ROW else w.ld
     w.tile = tile
@@ -159,6 +185,8 @@ cdef void load(Walk* w, real* tile) noexcept nogil:
                 tile[i + j * dj] = 0
     if w.x.layout == CSR:
         load_sparse(w, tile, di, dj)
+    elif d == 0:
+        return
     elif w.x.single:
         load_from(w, <const float*>w.x.values, tile)
     else:
@@ -167,24 +195,32 @@ cdef void load(Walk* w, real* tile) noexcept nogil:
 
 cdef void read_coef(Walk* w, const double* coef, real* out) noexcept nogil:
     """Lay coefficients out as the products take them, in memory that is all zero."""
-    cdef Py_ssize_t j, k, size = w.x.n_features + 1, width = w.width, ldc = w.ldc
-    if w.form == IN_PLACE and width > 1:
-        for j in range(size):
-            for k in range(width):
-                out[j * ldc + k] = <real>coef[j * width + k]
-    else:
+    cdef Py_ssize_t j, k, width = w.width, lds = w.lds
+    cdef const double* line
+    for j in range(w.x.n_dense + 1):
+        line = coef + place_of(w, j) * width
         for k in range(width):
-            for j in range(size):
-                out[k * ldc + j] = <real>coef[j * width + k]
+            out[k * w.ldc + j] = <real>line[k]
+    out += w.sparse_start
+    if lds and width == 1:
+        memcpy(out, coef, w.x.n_features * sizeof(double))
+    elif lds:
+        for j in range(w.x.n_features):
+            for k in range(width):
+                out[j * lds + k] = <real>coef[j * width + k]
 
 
 cdef void write_sums(Walk* w, const real* sums, double* out) noexcept nogil:
-    cdef Py_ssize_t j, k, size = w.x.n_features + 1, width = w.width, ldc = w.ldc
-    if w.form == IN_PLACE and width > 1:
-        for j in range(size):
+    cdef Py_ssize_t j, k, width = w.width, lds = w.lds
+    cdef const real* by_column = sums + w.sparse_start
+    cdef double* line
+    if lds and width == 1:
+        memcpy(out, by_column, w.x.n_features * sizeof(double))
+    elif lds:
+        for j in range(w.x.n_features):
             for k in range(width):
-                out[j * width + k] = sums[j * ldc + k]
-    else:
+                out[j * width + k] = by_column[j * lds + k]
+    for j in range(w.x.n_dense + 1):
+        line = out + place_of(w, j) * width
         for k in range(width):
-            for j in range(size):
-                out[j * width + k] = sums[k * ldc + j]
+            line[k] = sums[k * w.ldc + j]

@@ -1,4 +1,4 @@
-"""The kernels in use: compiled where they load, else their NumPy twins."""
+"""The kernels in use: the fastest compiled ones that load, else their NumPy twins."""
 
 from __future__ import annotations
 
@@ -16,15 +16,20 @@ _LARGE_FIT = 1_000_000
 def _choose() -> tuple[ModuleType, str | None]:
     if os.environ.get("SKLEARN_ARC_KERNELS") == "numpy":
         return twins, None
+    kernels: ModuleType = twins
     try:
-        return import_module("._compiled", __package__), None
-    except Exception as error:  # A build for another SciPy raises a TypeError.
-        return twins, f"{type(error).__name__}: {error}"
+        baseline = import_module("._compiled", __package__)
+        runs_avx2, kernels = baseline.runs_avx2, baseline
+        if runs_avx2:  # Anywhere else, even importing it could crash.
+            kernels = import_module("._compiled_avx2", __package__)
+    except Exception as error:  # A damaged or stale build can raise anything.
+        return kernels, f"{type(error).__name__}: {error}"
+    return kernels, None
 
 
-#: The kernels, and why the compiled ones did not load, if they were tried.
+#: The kernels, and why faster ones did not load, if any were tried.
 active, failure = _choose()
-_untold = [failure] if failure else []
+_untold = [failure] if failure and active is twins else []
 
 
 def warn_once_if_slow(n_stored: int, n_classes: int) -> None:
@@ -37,7 +42,7 @@ def warn_once_if_slow(n_stored: int, n_classes: int) -> None:
         return
     warnings.warn(
         f"The compiled kernels of sklearn-arc did not load ({reason}), so fits use "
-        "slower NumPy code. Reinstall sklearn-arc with a C compiler and this SciPy, "
+        "slower NumPy code. Reinstall sklearn-arc from a wheel or with a C compiler, "
         "or set SKLEARN_ARC_KERNELS=numpy to choose NumPy and silence this.",
         RuntimeWarning,
         stacklevel=2,

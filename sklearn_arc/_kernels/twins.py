@@ -1,4 +1,4 @@
-"""The kernels in NumPy: the compiled ones' specification, oracle and stand-in.
+"""The kernels in NumPy: the compiled ones' specification, oracle and fallback.
 
 Where ``single`` allows it, dense rows are multiplied in float32.
 """
@@ -6,7 +6,7 @@ Where ``single`` allows it, dense rows are multiplied in float32.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,17 +19,56 @@ from .losses import Loss
 _TILE_ENTRIES = 1 << 17
 
 
+class _SplitTile(NamedTuple):
+    rest: Any
+    dense: np.ndarray
+    full: np.ndarray
+
+
 class Kernels:
     """Passes over rows ``start`` to ``stop`` of a contiguous array or a CSR matrix.
 
     Dense rows are read less ``centre``. Sparse rows are read as they are, except by
     ``grams``. Coefficients and sums have a row for each column of X, and a last row
     for a column of ones.
+
+    A CSR matrix may leave its columns ``full`` empty, and give them as the C-ordered
+    array ``dense``, which is read less its centre. ``grams`` does not allow this.
     """
 
-    def __init__(self, X: Any, centre: np.ndarray) -> None:
-        self._X = X
-        self._centre = centre
+    def __init__(
+        self, X: Any, centre: np.ndarray, dense: Any = None, full: Any = None
+    ) -> None:
+        self._X, self._centre, self._dense, self._full = X, centre, dense, full
+
+    @np.errstate(invalid="ignore", over="ignore")  # The moments report these.
+    def separate(
+        self,
+        start: int,
+        stop: int,
+        usual: np.ndarray,
+        full: np.ndarray,
+        dense: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Copy the columns ``full`` to ``dense``, and list the others' unusual values.
+
+        Returns their number in each row, their columns, and their differences from
+        ``usual``. In a sparse X, the stored entries are the unusual ones.
+        """
+        X, is_listed = self._X[start:stop], np.ones(len(usual), bool)
+        is_listed[full] = False
+        if sparse.issparse(X):
+            dense[:], entries = X[:, full].toarray(), X.tocoo()
+            kept = is_listed[entries.col]
+            rows, columns = entries.row[kept], entries.col[kept]
+            values = entries.data[kept].astype(float)
+        else:
+            dense[:] = X[:, full]
+            places = np.flatnonzero(np.not_equal(X, usual) & is_listed)
+            rows, columns = np.divmod(places, len(usual))
+            values = X[rows, columns].astype(float) - usual[columns]
+        counts = np.bincount(rows, minlength=stop - start)
+        return counts.astype(np.int32), columns.astype(np.int32), values
 
     def tiles(
         self,
@@ -41,11 +80,17 @@ class Kernels:
     ) -> Iterator[tuple[slice, Any]]:
         """Yield places among ``rows``, or among all, with the rows that are there."""
         is_sparse = sparse.issparse(self._X)
-        step = max(1, _TILE_ENTRIES // max(width, 1 if is_sparse else self._X.shape[1]))
+        n_dense = 0 if is_sparse else self._X.shape[1]
+        n_dense = n_dense if self._full is None else len(self._full)
+        step = max(1, _TILE_ENTRIES // max(width, n_dense))
         for first in range(start, stop, step):
             part = slice(first, min(first + step, stop))
-            tile = self._X[part if rows is None else rows[part]]
-            tile = tile.astype(float) if is_sparse else tile - self._centre
+            chosen = part if rows is None else rows[part]
+            tile = self._X[chosen]
+            tile = tile.astype(float, copy=False) if is_sparse else tile - self._centre
+            if self._full is not None:
+                dense = self._dense[chosen] - self._centre[self._full]
+                tile = _SplitTile(tile, dense, self._full)
             yield part, tile.astype(np.float32) if single and not is_sparse else tile
 
     def evaluate(
@@ -120,11 +165,26 @@ class Kernels:
                 gram += (dense.T * own) @ dense
         return grams
 
-    def sparse_grams(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Do as ``grams`` does for sparse rows, as they are."""
-        chosen = sparse.hstack([self._X[rows], np.ones((len(rows), 1))], format="csr")
-        products = (chosen.T @ chosen.multiply(own[:, None]) for own in weights)
-        return np.array([product.toarray(order="C") for product in products])
+    def sparse_grams(
+        self, rows: np.ndarray, weights: np.ndarray, shift: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Do as ``grams`` does, in float64, for sparse rows less ``shift``."""
+        size, rest = self._X.shape[1] + 1, sparse.csr_array(self._X[rows], dtype=float)
+        dense, places = np.ones((len(rows), 1)), np.array([size - 1])
+        if self._full is not None:
+            dense = np.hstack([self._dense[rows] - self._centre[self._full], dense])
+            places = np.append(self._full, places)
+        grams = np.zeros((len(weights), size, size))
+        for gram, own in zip(grams, weights[:, :, None], strict=True):
+            gram[:-1, :-1] = (rest.T @ rest.multiply(own)).toarray()
+            mixed = rest.T @ (dense * own)
+            gram[:-1, places] += mixed
+            gram[places, :-1] += mixed.T
+            gram[np.ix_(places, places)] = dense.T @ (dense * own)
+            if shift is not None:
+                gram[:-1] -= np.outer(shift, gram[-1])
+                gram[:, :-1] -= np.outer(gram[:, -1], shift)
+        return grams
 
 
 class Sample:
@@ -183,10 +243,16 @@ _NIL = np.zeros(1)
 
 
 def _project(tile: Any, coef: np.ndarray) -> np.ndarray:
+    if isinstance(tile, _SplitTile):
+        return _project(tile.rest, coef) + tile.dense @ coef[tile.full]
     return tile @ coef[:-1].astype(tile.dtype, copy=False) + coef[-1]
 
 
 def _accumulate(tile: Any, factors: np.ndarray) -> np.ndarray:
+    if isinstance(tile, _SplitTile):
+        sums = _accumulate(tile.rest, factors)
+        sums[tile.full] = tile.dense.T @ factors
+        return sums
     sums = tile.T @ factors.astype(tile.dtype, copy=False)
     return np.vstack([sums, factors.sum(axis=0)])
 
@@ -196,6 +262,8 @@ def _moments(tile: Any, weights: np.ndarray) -> np.ndarray:
 
 
 def _squared(tile: Any) -> Any:
+    if isinstance(tile, _SplitTile):
+        return _SplitTile(_squared(tile.rest), tile.dense**2, tile.full)
     if not sparse.issparse(tile):
         return tile * tile
     return sparse.csr_array((tile.data**2, tile.indices, tile.indptr), tile.shape)

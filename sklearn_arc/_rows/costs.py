@@ -8,34 +8,62 @@ from typing import NamedTuple
 MULTIPLY_ADD = 0.1
 
 
+def entry_costs(width: int) -> tuple[float, float]:
+    """Return what a dense entry and a sparse one add to a pass of ``width`` margins."""
+    return 1 + MULTIPLY_ADD * 2 * (width - 1), 2.75 + width / 4
+
+
 class RowCosts(NamedTuple):
     n_features: int
     #: The mean number of entries that a row stores.
     stored: float
+    #: Whether the user's X is sparse. Passes may read it in another form.
     is_sparse: bool
+    #: How many columns are stored densely, if X was split into full and sparse ones.
+    n_full: int | None = None
+
+    def after_split(self, n_full: int, sparse_entries: float) -> RowCosts:
+        return RowCosts(
+            self.n_features, n_full + sparse_entries, self.is_sparse, n_full
+        )
+
+    @property
+    def _n_dense(self) -> int:
+        if self.n_full is not None:
+            return self.n_full
+        return 0 if self.is_sparse else self.n_features
 
     def product(self, width: int) -> float:
         """Its part in a gradient or a Hessian product, with ``width`` margins."""
-        entry = 3 + width / 2 if self.is_sparse else 1 + MULTIPLY_ADD * 2 * (width - 1)
-        return entry * self.stored + 8 * width
+        (dense, sparse), n_dense = entry_costs(width), self._n_dense
+        cost = dense * n_dense + 8 * width
+        if n_dense < self.n_features:  # Loops over a row's entries also have a set-up.
+            cost += sparse * (self.stored - n_dense) + 6 + 2 * width
+        return cost
 
     @property
     def prefers_sparse_gram(self) -> bool:
-        return self.is_sparse and self._sparse_gram < self._dense_gram
+        has_sparse = self._n_dense < self.n_features
+        return has_sparse and self._sparse_gram < _dense_gram(self.n_features)
 
     @property
     def gram(self) -> float:
         """Its part in a sum of outer products."""
-        return self._sparse_gram if self.prefers_sparse_gram else self._dense_gram
+        if self.prefers_sparse_gram:
+            return self._sparse_gram
+        return _dense_gram(self.n_features)
 
     @property
     def _sparse_gram(self) -> float:
-        return 2 * (self.stored + 1) ** 2
+        """Pairs of sparse entries, mixed pairs, and dense pairs in float64."""
+        n_dense = self._n_dense
+        entries = self.stored - n_dense
+        return entries * (1.2 * entries + 8 + n_dense / 4) + 2 * _dense_gram(n_dense)
 
-    @property
-    def _dense_gram(self) -> float:
-        size = self.n_features + 1
-        return size * (2 + MULTIPLY_ADD * size / 2)
+
+def _dense_gram(n_columns: int) -> float:
+    size = n_columns + 1
+    return size * (2 + MULTIPLY_ADD * size / 2)
 
 
 def factoring_cost(size: float) -> float:

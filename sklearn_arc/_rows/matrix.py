@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 from .._kernels import loader
 from .._kernels.threads import Threads, split
 from .costs import RowCosts
+from .parts import LEAST_SPLIT_WORK, Parts, choose_split, separate
 
 _PROJECTED_ENTRIES = 1 << 19
 
@@ -18,13 +20,17 @@ _PROJECTED_ENTRIES = 1 << 19
 class Matrix:
     """The rows of X less a centre, with a last column of ones.
 
-    X is float32 or float64, and contiguous or CSR with checked indices. The kernels
-    centre dense rows as they read them. For sparse rows the centre moves into the
-    intercept.
+    X is float32 or float64, and contiguous or CSR with checked indices. Passes read
+    ``parts`` in its place, if they are given. The kernels centre dense columns as they
+    read them. For sparse columns the centre moves into the intercept.
     """
 
     def __init__(
-        self, X: Any, threads: Threads, centre: np.ndarray | None = None
+        self,
+        X: Any,
+        threads: Threads,
+        centre: np.ndarray | None = None,
+        parts: Parts | None = None,
     ) -> None:
         self.X = X
         self.threads = threads
@@ -35,11 +41,52 @@ class Matrix:
         stored = self.n_stored / max(1, self.n_rows)
         self.costs = RowCosts(self.n_features, stored, self.is_sparse)
         self.kernels = loader.active.Kernels(X, self.centre)
+        #: The kernels that form Gram matrices from dense tiles.
+        self._tiled = self.kernels
+        #: What is still to be subtracted from the columns that the kernels read.
+        self._shift = self.centre if self.is_sparse else None
+        self._parts = parts
+        if parts is not None:
+            self._read_from(parts)
+
+    def _read_from(self, parts: Parts) -> None:
+        (full, usual, _), dense, rest = parts
+        self.costs = self.costs.after_split(len(full), rest.nnz / self.n_rows)
+        if len(full) == self.n_features:
+            self.kernels = self._tiled = loader.active.Kernels(dense, self.centre)
+            self._shift = None
+        else:
+            self.kernels = loader.active.Kernels(rest, self.centre, dense, full)
+            self._shift = self.centre - usual
+            self._shift[full] = 0
+
+    def in_best_storage(self, weights: np.ndarray, width: int) -> Matrix:
+        """Return the same rows, stored as suits their content. This may take a pass.
+
+        Later passes should have these row weights, and ``width`` margins a row.
+        """
+        work = self.n_rows * self.costs.product(width)
+        if self._parts is not None or work < LEAST_SPLIT_WORK:
+            return self
+        chosen = choose_split(self.X, weights, self.costs, width)
+        parts = chosen and separate(self.X, chosen, self.threads)
+        return Matrix(self.X, self.threads, self.centre, parts) if parts else self
+
+    def _stored_alike(self, X: Any, centre: np.ndarray) -> Matrix:
+        """Return a matrix of similar rows, split in the same way unless it is small."""
+        parts = None
+        if self._parts is not None and X.size >= LEAST_SPLIT_WORK // 4:
+            parts = separate(X, self._parts.split, self.threads)
+        return Matrix(X, self.threads, centre, parts)
+
+    def about(self, centre: np.ndarray) -> Matrix:
+        """Return the same stored rows, with another centre."""
+        return Matrix(self.X, self.threads, centre, self._parts)
 
     def centred(self, centre: np.ndarray, far: np.ndarray) -> Matrix:
         """Centre the rows. ``far`` marks columns whose centre dwarfs their spread."""
         if not (self.is_sparse and far.any()):
-            return Matrix(self.X, self.threads, centre)
+            return self.about(centre)
         # Moving such a centre into the intercept would cancel the column's digits.
         # Nearly all its entries are stored already, so subtracting it fills few in.
         offset = np.where(far, centre, 0.0)
@@ -47,7 +94,7 @@ class Matrix:
         shifted = sparse.csr_array(self.X, copy=True) - ones @ sparse.csr_array(
             [offset]
         )
-        return Matrix(shifted, self.threads, centre - offset)
+        return self._stored_alike(shifted, centre - offset)
 
     def take(self, rows: np.ndarray) -> Matrix:
         if self.is_sparse:
@@ -56,7 +103,7 @@ class Matrix:
             chosen = self.X.take(rows, axis=0)  # Faster, but it would copy any other X.
         else:
             chosen = np.ascontiguousarray(self.X[rows])
-        return Matrix(chosen, self.threads, self.centre)
+        return self._stored_alike(chosen, self.centre)
 
     def by_column(self, rows: np.ndarray, columns: np.ndarray) -> Any:
         """Return some rows and columns, and a column of ones, in column order."""
@@ -93,22 +140,22 @@ class Matrix:
 
     def fold(self, coef: np.ndarray) -> np.ndarray:
         """Return the coefficients with which the kernels give centred margins."""
-        if self.is_sparse:
+        if self._shift is not None:
             coef = coef.copy()
-            coef[-1] -= self.centre @ coef[:-1]
+            coef[-1] -= self._shift @ coef[:-1]
         return coef
 
     def unfold(self, sums: np.ndarray) -> np.ndarray:
         """Turn the kernels' sums over rows into sums over centred rows, in place."""
-        if self.is_sparse:
-            sums[:-1] -= self.centre[:, None] * sums[-1]
+        if self._shift is not None:
+            sums[:-1] -= self._shift[:, None] * sums[-1]
         return sums
 
     def unfold_moments(self, moments: np.ndarray) -> np.ndarray:
         """Do the same for sums of the columns and of their squares."""
-        if self.is_sparse and self.centre.any():
-            (sums, squares), centre = moments, self.centre[:, None]
-            squares[:-1] += centre * (centre * sums[-1] - 2 * sums[:-1])
+        if self._shift is not None and self._shift.any():
+            (sums, squares), shift = moments, self._shift[:, None]
+            squares[:-1] += shift * (shift * sums[-1] - 2 * sums[:-1])
             self.unfold(sums)
         return moments
 
@@ -134,9 +181,9 @@ class Matrix:
         norms, direction, linear = np.empty(self.n_rows), None, None
         if directions is not None and directions.shape[1] == 1:
             direction, directions = self.fold(directions)[:, 0], None
-        if self.is_sparse:
-            pull = self.centre * weights[:-1]
-            linear = np.append(-2 * pull, pull @ self.centre)
+        if self._shift is not None:  # (a − shift)² = a² − 2 shift a + shift²
+            weighted = self._shift * weights[:-1]
+            linear = np.append(-2 * weighted, weighted @ self._shift)
         arguments = direction, weights, linear, norms
         self.threads.map(
             lambda block: self.kernels.row_norms(*block, *arguments), self.blocks()
@@ -151,8 +198,9 @@ class Matrix:
 
         Dense rows are multiplied in the weights' type.
         """
-        is_sparse = self.costs.prefers_sparse_gram
-        kernel = self.kernels.sparse_grams if is_sparse else self.kernels.grams
+        kernel = self._tiled.grams
+        if self.costs.prefers_sparse_gram:
+            kernel = partial(self.kernels.sparse_grams, shift=self._shift)
         count, size = len(weights), self.n_features + 1
 
         def grams_of(block: tuple[int, int]) -> np.ndarray:
@@ -160,10 +208,4 @@ class Matrix:
             return kernel(rows[part], np.ascontiguousarray(weights[:, part]))
 
         work = count * len(rows) * self.costs.gram
-        grams = self.threads.sum(grams_of, split(len(rows), work, count * size * size))
-        if is_sparse:
-            centre = np.append(self.centre, 0.0)
-            for gram in grams:
-                pair = np.array([centre, gram[-1] - 0.5 * gram[-1, -1] * centre])
-                gram -= pair.T @ pair[::-1]
-        return grams
+        return self.threads.sum(grams_of, split(len(rows), work, count * size * size))

@@ -28,7 +28,7 @@ def column_moments(
     heaviest = int(weights.argmax())
     if not matrix.is_sparse:
         pivot = matrix.X[heaviest].astype(float)
-        return _about(Matrix(matrix.X, matrix.threads, pivot), pivot, weights)
+        return _about(matrix.about(pivot), pivot, weights)
     mean, variance = _about(matrix, matrix.centre, weights)
     if not (far := far_columns(mean, variance)).any():
         return mean, variance

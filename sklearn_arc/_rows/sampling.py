@@ -13,7 +13,7 @@ _RARE_SHARE = 0.1
 
 
 class Sample(NamedTuple):
-    rows: np.ndarray  # Ascending and distinct.
+    rows: np.ndarray  # Ascending, distinct, and int64 even on 32-bit Python.
     factors: np.ndarray
 
 
@@ -29,7 +29,7 @@ def draw_uniformly(n_rows: int, size: int, rng: np.random.Generator) -> Sample:
     if size >= n_rows:
         return Sample(np.arange(n_rows, dtype=np.int64), np.ones(n_rows))
     rows = np.sort(rng.choice(n_rows, size, replace=False, shuffle=False))
-    return Sample(rows, np.full(size, n_rows / size))
+    return Sample(rows.astype(np.int64, copy=False), np.full(size, n_rows / size))
 
 
 def draw_in_proportion(
@@ -62,5 +62,5 @@ def _draw_around(
     factors = np.zeros(len(masses))
     factors[rest.rows] = rest.factors
     factors[heavy] = 1.0
-    rows = factors.nonzero()[0]
+    rows = factors.nonzero()[0].astype(np.int64, copy=False)
     return Sample(rows, factors[rows])

@@ -1,5 +1,7 @@
 """The compiled kernels against their NumPy twins, at every type, layout and size."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,13 +14,17 @@ from sklearn_arc._kernels.losses import LOSSES
 
 if loader.active is twins:
     pytest.skip("the compiled kernels are not in use", allow_module_level=True)
-compiled = loader.active
+# Where the AVX2 module is in use, the one for all processors must be tested too.
+MODULES = [
+    *dict.fromkeys([loader.active, import_module(f"{loader.__package__}._compiled")])
+]
 
-LAYOUTS = ("C", "F", "csr32", "csr64", "unsorted csr")
+LAYOUTS = ("C", "F", "csr32", "csr64", "unsorted csr", "split")
 seeds = st.integers(0, 2**32 - 1)
 # Either side of the vector lengths and of the tiles' sizes.
 row_counts = st.sampled_from([1, 2, 7, 16, 17, 33, 129, 240, 241, 700])
-widths = st.sampled_from([1, 3, 4, 9, 17])
+widths = st.sampled_from([1, 1, 3, 4, 9, 17, 50])
+shares = st.sampled_from([0, 0.1, 0.7, 1])
 
 
 def make_matrix(rng, shape, layout, dtype):
@@ -35,7 +41,7 @@ def make_matrix(rng, shape, layout, dtype):
 
 
 class Case:
-    """A matrix, a range of its rows, and both kinds of kernel on it."""
+    """A matrix, a range of its rows, and every kind of kernel on it."""
 
     def __init__(self, data, layout, dtype):
         self.rng = np.random.default_rng(data.draw(seeds))
@@ -50,7 +56,14 @@ class Case:
         self.labels = self.rng.integers(n_classes, size=self.n_rows, dtype=np.int32)
         X = make_matrix(self.rng, (self.n_rows, self.size - 1), layout, dtype)
         centre = self.normal(self.size - 1)
-        self.pair = [module.Kernels(X, centre) for module in (compiled, twins)]
+        arguments = X, centre
+        if layout == "split":
+            is_full = self.rng.random(X.shape[1]) < data.draw(shares)
+            rest, full = X @ sparse.diags(1.0 - is_full), is_full.nonzero()[0]
+            dense = make_matrix(self.rng, (self.n_rows, len(full)), "C", dtype)
+            arguments = sparse.csr_array(rest), centre, dense, full
+        self.X, self.modules = X, (*MODULES, twins)
+        self.kernels = [module.Kernels(*arguments) for module in self.modules]
 
     def normal(self, *shape):
         return self.rng.standard_normal(shape)
@@ -61,23 +74,24 @@ class Case:
         return np.flatnonzero(chosen).astype(np.int64)
 
     def compare(self, method, *arguments, tolerance=1e-10):
-        """Compare what the two return, and what they write into their arguments."""
+        """Compare what they return, and what they write into their arguments."""
         outcomes = []
-        for implementation in self.pair:
+        for implementation in self.kernels:
             own = [a.copy() if isinstance(a, np.ndarray) else a for a in arguments]
             result = getattr(implementation, method)(*own)
             returned = result if isinstance(result, tuple) else [result]
             arrays = [a for a in own if isinstance(a, np.ndarray)]
             outcomes.append([*(r for r in returned if r is not None), *arrays])
-        for ours, expected in zip(*outcomes, strict=True):
-            ours, expected = np.asarray(ours), np.asarray(expected)
-            assert (ours.shape, ours.dtype) == (expected.shape, expected.dtype)
-            assert ours.flags.c_contiguous and expected.flags.c_contiguous
-            assert_close(ours, expected, tolerance)
+        for outcome in outcomes[:-1]:
+            for ours, expected in zip(outcome, outcomes[-1], strict=True):
+                ours, expected = np.asarray(ours), np.asarray(expected)
+                assert (ours.shape, ours.dtype) == (expected.shape, expected.dtype)
+                assert ours.flags.c_contiguous and expected.flags.c_contiguous
+                assert_close(ours, expected, tolerance)
 
 
 def assert_close(ours, expected, tolerance):
-    error = tolerance * max(1, np.abs(expected).max())
+    error = tolerance * max(1, np.abs(expected).max(initial=0))
     assert_allclose(ours, expected, 0, error, equal_nan=False)
 
 
@@ -89,6 +103,10 @@ def on_every_matrix(test, layouts=LAYOUTS):
 
 def on_sparse_matrices(test):
     return on_every_matrix(test, LAYOUTS[2:])
+
+
+def on_whole_matrices(test):
+    return on_every_matrix(test, LAYOUTS[:-1])
 
 
 @on_every_matrix
@@ -115,13 +133,13 @@ def test_sample(layout, dtype, data):
     convex, single, keep = (data.draw(st.booleans()) for _ in range(3))
     rows, (coef, vector) = case.some_rows(), case.normal(2, case.size, case.width)
     arguments = rows, case.labels[rows], case.rng.random(len(rows)), case.loss, coef
-    ours, expected = (
+    *samples, expected = (
         module.Sample(kernels, *arguments, convex, single, keep)
-        for module, kernels in zip((compiled, twins), case.pair, strict=True)
+        for module, kernels in zip(case.modules, case.kernels, strict=True)
     )
     tolerance = 2e-4 if single else 1e-10
-    assert_close(ours.terms, expected.terms, tolerance)
-    for _ in range(2):  # One use must leave nothing behind for the next.
+    for ours in 2 * samples:  # One use must leave nothing behind for the next.
+        assert_close(ours.terms, expected.terms, tolerance)
         assert_close(ours.product(vector), expected.product(vector), tolerance)
         assert_close(ours.moments(), expected.moments(), tolerance)
 
@@ -148,31 +166,57 @@ def test_row_norms(layout, dtype, data):
     case.compare("row_norms", *case.block, direction, weights, linear, out)
 
 
-def compare_grams(method, case, data):
+def compare_grams(method, case, data, *more):
     rows, kind = case.some_rows(), data.draw(st.sampled_from(["f4", "f8"]))
     weights = case.normal(data.draw(st.integers(1, 3)), len(rows)).astype(kind)
-    case.compare(method, rows, weights, tolerance=1000 * np.finfo(kind).eps)
+    case.compare(method, rows, weights, *more, tolerance=1000 * np.finfo(kind).eps)
 
 
-@on_every_matrix
+@on_whole_matrices
 def test_grams(layout, dtype, data):
     compare_grams("grams", Case(data, layout, dtype), data)
 
 
 @on_sparse_matrices
 def test_sparse_grams(layout, dtype, data):
-    compare_grams("sparse_grams", Case(data, layout, dtype), data)
+    case = Case(data, layout, dtype)
+    shift = case.normal(case.size - 1) if data.draw(st.booleans()) else None
+    compare_grams("sparse_grams", case, data, shift)
 
 
+@on_whole_matrices
+def test_separate(layout, dtype, data):
+    case = Case(data, layout, dtype)
+    X, (start, stop), usual = case.X, case.block, np.zeros(case.size - 1, dtype)
+    if not sparse.issparse(X):
+        usual[:] = case.normal(case.size - 1)
+        np.copyto(X, usual, where=case.rng.random(X.shape) >= data.draw(shares))
+    full = np.flatnonzero(case.rng.random(case.size - 1) < data.draw(shares))
+    dense = np.full((stop - start, len(full)), -1, dtype)
+    arguments = start, stop, usual, full.astype(np.int64), dense
+    case.compare("separate", *arguments, tolerance=0)
+
+
+@pytest.mark.parametrize("compiled", MODULES)
+@pytest.mark.parametrize("margin", [-150, -30, -1, 0, 1e-9, 0.9, 20, 150])
+def test_the_log_loss_keeps_its_digits_at_any_margin(compiled, margin):
+    kernels, weights = compiled.Kernels(np.ones((9, 1)), np.zeros(1)), np.ones(9)
+    coef, labels = np.array([[margin], [0.0]]), np.ones(9, np.int32)
+    rows = labels, weights, None, np.empty(9), False
+    loss, _ = kernels.evaluate(0, 9, LOSSES["log_loss"](2, False), coef, *rows)
+    assert_allclose(loss, 9 * np.logaddexp(0, -margin), rtol=1e-13)
+
+
+@pytest.mark.parametrize("compiled", MODULES)
 @pytest.mark.parametrize("order", ["C", "F"])
-def test_a_row_longer_than_a_tile(order):
+def test_a_row_longer_than_a_tile(compiled, order):
     X = np.asarray(np.random.default_rng(0).random((3, 2**21 + 1)), order=order)
     sums = compiled.Kernels(X, np.zeros(X.shape[1])).moments(0, 3, np.ones(3))
     assert_allclose(sums[:, :-1, 0], [X.sum(axis=0), (X**2).sum(axis=0)])
 
 
-@given(seeds, row_counts, row_counts, st.sampled_from([0.02, 0.5, 1]))
-def test_draw(seed, n_rows, size, density):
+@given(st.sampled_from(MODULES), seeds, row_counts, row_counts, shares)
+def test_draw(compiled, seed, n_rows, size, density):
     # Whole numbers add up exactly, so targets on an edge have one right answer.
     rng = np.random.default_rng(seed)
     masses = rng.integers(1, 5, n_rows) * (rng.random(n_rows) < density) * 1.0
@@ -190,14 +234,14 @@ def test_solve_blocks(seed, size, width):
     roots, right = rng.normal(size=(width, size, 2 * size)), rng.random((size, width))
     blocks = roots @ roots.transpose(0, 2, 1)
     expected = np.linalg.solve(blocks, right.T[:, :, None])[:, :, 0].T
-    for module in (compiled, twins):
+    for module in (*MODULES, twins):
         solved = module.solve_blocks(np.linalg.cholesky(blocks), right)
         assert_close(solved, expected, 1e-9)
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", LAYOUTS[:-1])
 def test_no_columns(layout):
     X = make_matrix(np.random.default_rng(0), (5, 0), layout, np.float64)
-    for module in (compiled, twins):
+    for module in (*MODULES, twins):
         sums = module.Kernels(X, np.zeros(0)).moments(0, 5, np.ones(5))
         assert_array_equal(sums, np.full((2, 1, 1), 5))

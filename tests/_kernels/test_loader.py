@@ -2,6 +2,7 @@
 
 import importlib
 import warnings
+from types import SimpleNamespace
 
 import pytest
 from support import make_data
@@ -51,3 +52,22 @@ def test_who_chose_numpy_is_not_warned(load_failing, monkeypatch):
     monkeypatch.setenv("SKLEARN_ARC_KERNELS", "numpy")
     load_failing(TypeError("wrong signature"))
     assert loader.active is twins and warnings_of_a_fit(500) == []
+
+
+@pytest.mark.parametrize("runs_avx2", [False, True])
+@pytest.mark.parametrize("is_built", [False, True])
+def test_avx2_is_imported_only_where_it_runs(monkeypatch, runs_avx2, is_built):
+    baseline, avx2, asked = SimpleNamespace(runs_avx2=runs_avx2), object(), []
+
+    def load(name, package):
+        asked.append(name)
+        if name == "._compiled_avx2" and not is_built:
+            raise ImportError("not built")
+        return baseline if name == "._compiled" else avx2
+
+    monkeypatch.delenv("SKLEARN_ARC_KERNELS", raising=False)
+    monkeypatch.setattr(loader, "import_module", load)
+    kernels, failure = loader._choose()
+    assert ("._compiled_avx2" in asked) == runs_avx2
+    assert kernels is (avx2 if runs_avx2 and is_built else baseline)
+    assert bool(failure) == (runs_avx2 and not is_built)

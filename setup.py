@@ -1,0 +1,67 @@
+"""Compiles the kernels. The rest of the packaging is in pyproject.toml.
+
+With no compiler the package still installs, and uses the kernels' NumPy twins, unless
+SKLEARN_ARC_REQUIRE_KERNELS=1. Two definitions in CFLAGS give builds for testing:
+
+-DSKLEARN_ARC_BASELINE   leaves out the AVX2 module.
+-DSKLEARN_ARC_LIKE_MSVC  denies GCC and Clang the optimisations that MSVC may not make.
+"""
+
+import os
+import sysconfig
+from glob import glob
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+FOLDER = "sklearn_arc/_kernels"
+CFLAGS = os.environ.get("CFLAGS", "")
+
+# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
+GNU_FLAGS = [
+    "-O3",
+    "-g0",
+    "-fassociative-math",
+    "-fno-signed-zeros",
+    "-fno-trapping-math",
+    "-ffp-contract=fast",
+]
+# MSVC reorders sums only under /fp:fast, which also gives up NaN.
+MSVC_FLAGS = ["/O2", "/fp:precise"]
+LIKE_MSVC_FLAGS = ["-O2", "-g0", "-ftree-vectorize", "-ffp-contract=off"]
+
+
+class BuildKernels(build_ext):
+    """Gives each compiler its own flags."""
+
+    def build_extension(self, extension):
+        if self.compiler.compiler_type == "msvc":
+            flags, avx2 = MSVC_FLAGS, ["/arch:AVX2"]
+        else:
+            flags = LIKE_MSVC_FLAGS if "SKLEARN_ARC_LIKE_MSVC" in CFLAGS else GNU_FLAGS
+            avx2 = ["-mavx2", "-mfma"]
+        extension.extra_compile_args = flags + avx2 * extension.name.endswith("avx2")
+        super().build_extension(extension)
+
+
+def kernel_modules():
+    """Return a module for every processor of the target, and on x86-64 one for AVX2."""
+    names = ["_compiled"]
+    target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
+    is_x86_64 = target.strip().endswith(("x86_64", "amd64")) and "arm64" not in target
+    if is_x86_64 and "SKLEARN_ARC_BASELINE" not in CFLAGS:
+        names.append("_compiled_avx2")
+    parts = glob(f"{FOLDER}/*.pxi") + glob(f"{FOLDER}/*.h") + glob(f"{FOLDER}/*.pyx")
+    return [
+        Extension(
+            f"sklearn_arc._kernels.{name}",
+            [f"{FOLDER}/{name}.pyx"],
+            depends=sorted(parts),
+            optional=os.environ.get("SKLEARN_ARC_REQUIRE_KERNELS") != "1",
+        )
+        for name in names
+    ]
+
+
+if __name__ == "__main__":
+    setup(ext_modules=kernel_modules(), cmdclass={"build_ext": BuildKernels})

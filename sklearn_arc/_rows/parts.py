@@ -1,0 +1,141 @@
+"""Stores a table's full columns densely, and its other columns sparsely.
+
+A one-hot column, standardised or not, is one usual value with a few exceptions. So X is
+a row of usual values, plus a sparse matrix of the exceptions, plus its full columns.
+The tabmat library's SplitMatrix also keeps dense and sparse columns apart.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._kernels import loader
+from .._kernels.threads import Threads
+from .costs import RowCosts, entry_costs
+
+# These few rows estimate the share of a column's exceptions to within about 0.05.
+_INSPECTED_ROWS = 63
+# A copy may take a quarter of the size of X, or this much if that is more.
+_SMALL_BYTES = 32 << 20
+# A sparse entry is a float64 and an int32. Each row also has its start.
+_ENTRY_BYTES, _ROW_BYTES = 12, 20
+# Splitting takes a pass or two, so it must cut a pass's cost to this share.
+_MOST_COST_SHARE = 0.75
+# Below this cost of a pass, the Python that splits X takes longer than it can save.
+LEAST_SPLIT_WORK = 200_000
+# Rows are split in blocks of this many entries, and a few blocks are held at a time.
+_BLOCK_ENTRIES, _LEAST_BLOCK_ROWS, _BLOCKS_HELD = 1 << 18, 128, 32
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+class Split(NamedTuple):
+    """Which columns are stored in which way."""
+
+    #: The columns that are stored densely, in ascending order.
+    full: np.ndarray
+    #: Each column's usual value, which is 0 if X is sparse.
+    usual: np.ndarray
+    #: An estimate of the exceptions in a row.
+    exceptions: float
+
+
+class Parts(NamedTuple):
+    split: Split
+    #: The full columns, in C order.
+    dense: np.ndarray
+    #: CSR with the shape of X: the other columns, less their usual values.
+    rest: Any
+
+
+def choose_split(
+    X: Any, weights: np.ndarray, costs: RowCosts, width: int
+) -> Split | None:
+    """Inspect a few rows, and return a split if it would make passes cheaper."""
+    n_features = X.shape[1]
+    if costs.is_sparse:
+        few = X[_spread_rows(weights)]
+        usual = np.zeros(n_features)
+        counts = np.bincount(few.indices, minlength=n_features)
+    elif _repeats_values(X):
+        few = X[_spread_rows(weights)]
+        usual = np.sort(few, axis=0)[len(few) // 2].astype(float)
+        # NaN, infinity and huge values must stay in the data, to be reported.
+        usual[~(np.abs(usual) < 1e100)] = 0
+        counts = np.count_nonzero(few != usual, axis=0)
+    else:
+        return None
+    shares = counts / few.shape[0]
+    dense_cost, sparse_cost = entry_costs(width)
+    is_full = shares * sparse_cost > dense_cost
+    splits = [Split(is_full.nonzero()[0], usual, float(shares[~is_full].sum()))]
+    if costs.is_sparse:
+        splits.append(Split(np.arange(n_features), usual, 0.0))
+
+    def cost_of(split: Split) -> float:
+        if split.exceptions > _most_exceptions(X, split) / X.shape[0]:
+            return np.inf
+        return costs.after_split(len(split.full), split.exceptions).product(width)
+
+    best = min(splits, key=cost_of)
+    return best if cost_of(best) <= _MOST_COST_SHARE * costs.product(width) else None
+
+
+def _repeats_values(X: np.ndarray) -> bool:
+    """Dismiss continuous data cheaply. In X that is worth splitting, most values are
+    usual, so that over a quarter of two rows' entries are equal."""
+    few = X[:: len(X) // 8 + 1]
+    return 4 * int(np.count_nonzero(few[1:] == few[:-1])) > few[1:].size
+
+
+def _spread_rows(weights: np.ndarray) -> np.ndarray:
+    """Draw rows by weight, so that a usual value is near its column's weighted mean.
+
+    Subtracting it then loses no digits. Multiples of the golden ratio make the draw
+    repeatable, and keep it out of step with any period in the rows.
+    """
+    offsets = np.arange(_INSPECTED_ROWS) * _GOLDEN_RATIO % 1
+    return loader.active.draw(weights, weights.sum() / _INSPECTED_ROWS, offsets)[0]
+
+
+def _most_exceptions(X: Any, split: Split) -> int:
+    """Return how many sparse entries fit into the memory that a copy may take."""
+    size = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
+    row_bytes = len(split.full) * X.dtype.itemsize + _ROW_BYTES
+    room = max(size // 4, _SMALL_BYTES) - X.shape[0] * row_bytes
+    return min(room // _ENTRY_BYTES, np.iinfo(np.int32).max)
+
+
+def separate(X: Any, split: Split, threads: Threads) -> Parts | None:
+    """Split X in one pass, unless it has far more exceptions than was estimated."""
+    n_rows, n_features = X.shape
+    room = min(_most_exceptions(X, split), int(n_rows * (1.5 * split.exceptions + 2)))
+    if room < 0:
+        return None
+    dense = np.empty((n_rows, len(split.full)), X.dtype)
+    values, columns = np.empty(room), np.empty(room, np.int32)
+    starts = np.zeros(n_rows + 1, np.int32)
+    kernels = loader.active.Kernels(X, np.zeros(n_features))
+    usual, full = split.usual.astype(X.dtype), split.full.astype(np.int64)
+    step = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES * n_rows // max(1, X.size))
+
+    def separate_block(start: int) -> tuple[np.ndarray, np.ndarray]:
+        stop = min(start + step, n_rows)
+        counts, *entries = kernels.separate(start, stop, usual, full, dense[start:stop])
+        starts[start + 1 : stop + 1] = counts
+        return entries[0], entries[1]
+
+    blocks, size = range(0, n_rows, step), 0
+    for first in range(0, len(blocks), _BLOCKS_HELD):
+        held = blocks[first : first + _BLOCKS_HELD]
+        for places, found in threads.map(separate_block, held):
+            end = size + len(found)
+            if end > room:
+                return None
+            columns[size:end], values[size:end], size = places, found, end
+    for array in (values, columns):
+        array.resize(size, refcheck=False)  # Gives back the rest without a copy.
+    starts.cumsum(out=starts)
+    return Parts(split, dense, sparse.csr_array((values, columns, starts), X.shape))
