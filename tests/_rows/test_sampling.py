@@ -1,9 +1,11 @@
 """Draws of rows are unbiased, and a few heavy rows do not use them up."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from sklearn_arc._rows.sampling import draw_in_proportion
+from sklearn_arc._rows.sampling import draw_in_proportion, draw_uniformly
 
 
 @pytest.mark.parametrize("heaviest", [1.0, 1e12])
@@ -22,3 +24,9 @@ def test_heavy_rows_count_exactly_once_and_empty_ones_never():
     rows, factors = draw_in_proportion(masses, 100, np.random.default_rng(0))
     assert rows[:5].tolist() == [0, 1, 2, 3, 4] and factors[:5].tolist() == [1] * 5
     assert rows[5:].min() >= 505
+
+
+def test_rows_are_int64_where_numpy_would_give_int32():
+    rng = SimpleNamespace(choice=lambda *_, **__: np.array([7, 2], np.int32))
+    rows = draw_uniformly(10, 2, rng).rows
+    assert rows.dtype == np.int64 and rows.tolist() == [2, 7]
