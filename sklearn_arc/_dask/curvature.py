@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._rows.excerpt import Excerpt
-from .._rows.interface import Curvature
+from .._rows.column_subset import ColumnSubset
+from .._rows.interface import Curvature, DroppedTerms
 from . import tasks
 from .draws import Draw
 from .rounds import Rounds
@@ -48,7 +48,7 @@ class DaskCurvature(Curvature):
         jobs = {i: partial(job, use_for(draw), draw) for i, draw in self._draws.items()}
         return self._rounds.sum("hessian", jobs)
 
-    def _summed(self, method: str, *arguments: Any) -> np.ndarray:
+    def _summed(self, method: str, *arguments: Any) -> Any:
         use = methodcaller(method, *arguments)
         return (
             use(self._fetched) if self._is_bounded else self._on_workers(lambda _: use)
@@ -80,5 +80,16 @@ class DaskCurvature(Curvature):
     def moments(self) -> np.ndarray:
         return self._summed("moments")
 
-    def excerpt(self, columns: np.ndarray) -> Excerpt:
-        return self._on_workers(lambda _: methodcaller("excerpt", columns))
+    def block(self, columns: np.ndarray) -> np.ndarray:
+        return self._summed("block", columns)
+
+    def drop_overshooting_terms(self, change: np.ndarray) -> DroppedTerms:
+        dropped = self._summed("drop_overshooting_terms", change)
+        if dropped.count:  # Workers keep no state, so each later task drops them again.
+            form = self._spec.form
+            form = form._replace(overshoots=(*form.overshoots, change))
+            self._spec = self._spec._replace(form=form)
+        return dropped
+
+    def column_subset(self, columns: np.ndarray) -> ColumnSubset:
+        return self._on_workers(lambda _: methodcaller("column_subset", columns))

@@ -43,6 +43,10 @@ class DaskRows(Rows[LocalRows]):
         self.class_shares = self.chunk_shares.sum(axis=0)
         self.loss = self.rounds.recipe.read.loss
 
+    @property
+    def has_norms(self) -> bool:
+        return self.rounds.recipe.norms is not None
+
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         pooled = self.rounds.sum_over_all("moments", tasks.moments)
         return pooled.mean, pooled.variance
@@ -78,12 +82,10 @@ class DaskRows(Rows[LocalRows]):
         norms = self.rounds.recipe.norms
         return rows if norms is None else rows.with_norms(*norms)
 
-    def second_moments(
-        self, size: int, single: bool, rng: np.random.Generator
-    ) -> np.ndarray:
+    def second_moments(self, size: int, rng: np.random.Generator) -> np.ndarray:
         draws = share_out(size, self.chunk_shares.sum(axis=1), self.lengths, rng)
         rows = self.rounds.fetch(tasks.sample_by_weight, draws)
-        return rows.second_moments(rows.n_rows, single, rng)
+        return rows.second_moments(rows.n_rows, rng)
 
     def evaluate(self, coef: np.ndarray, single: bool = False) -> DaskEvaluation:
         job = partial(tasks.evaluate, coef, single)

@@ -51,7 +51,7 @@ class DaskSource(Source):
         loader.warn_once_if_slow(n_stored, len(classes))
         # A fetched row takes its values, a label, a weight, and terms for each margin.
         stored = n_stored / int(lengths.sum())
-        row_entries = stored + 2 + 3 * loss.width
+        row_entries = stored + 2 + 3 * loss.n_outputs
         graph, keys = self._chunks
         inputs = [(s.fingerprint, *k) for s, k in zip(surveys, keys, strict=True)]
         return DaskRows(

@@ -10,10 +10,10 @@ from typing import Generic
 
 from .history import Iteration
 from .options import Constants
-from .problem import PointT, Problem, norm
+from .problem import HessianRequest, PointT, Problem, norm
 from .sigma import next_sigma
 from .steering import Steering
-from .stopping import Progress, Stopping
+from .stopping import NewtonStep, Progress, Stopping
 from .strategies import Strategy
 from .subproblem.model import CubicModel, Solver, Step
 
@@ -49,24 +49,39 @@ class ARC(Generic[PointT]):
         self.sigma = constants.sigma0
         self.history: list[Iteration] = []
         self._model: CubicModel | None = None
-        self._progress: list[Progress] = []
+        self._progress: Progress | None = None
+        #: A step from the stopping rule, which takes the place of Steps 2 to 4.
+        self._newton: NewtonStep | None = None
         self._out_of_precision = False
 
     def run(self, observe: Callable[[Iteration, PointT], bool] | None = None) -> str:
         """Iterate, and return why it stopped. ``observe`` returns true to stop."""
         while (reason := self._test_for_termination()) is None:  # Step 1
-            step = self._compute_step(self._approximate_hessian())  # Steps 2 and 3
-            sigma = self.sigma
-            if self._hessian_is_too_loose(step):  # Step 4
-                rho, outcome = math.nan, "hessian rejected"
+            if self._newton is None:
+                self._iterate()
             else:
-                rho, outcome = self._accept_or_reject(step)  # Step 5
-            self._record(step, sigma, rho, outcome)
+                self._try_newton_step(self._newton)
             if observe is not None and observe(self.history[-1], self.point):
                 return "callback"
-        if self.history:  # The eigenvalue test may have added to the cost.
+        if self.history:  # The tests for termination may have added to the cost.
             self.history[-1] = self.history[-1]._replace(ege=self.problem.cost)
         return reason
+
+    def _iterate(self) -> None:
+        step = self._compute_step(self._approximate_hessian())  # Steps 2 and 3
+        sigma = self.sigma
+        if self._hessian_is_too_loose(step):  # Step 4
+            rho, outcome = math.nan, "hessian rejected"
+        else:
+            rho, outcome = self._accept_or_reject(step)  # Step 5
+            self._update_sigma(step, rho)
+        self._record(step, self._request, sigma, rho, outcome)
+
+    def _try_newton_step(self, newton: NewtonStep) -> None:
+        """Backtrack along the step. σ had no part in it, and stays as it is."""
+        self._newton = newton.after_failure()  # A success clears it.
+        rho, outcome = self._accept_or_reject(newton.step)
+        self._record(newton.step, newton.hessian, self.sigma, rho, outcome)
 
     def _test_for_termination(self) -> str | None:
         reason = self._first_order_reason()
@@ -80,12 +95,17 @@ class ARC(Generic[PointT]):
         return reason
 
     def _first_order_reason(self) -> str | None:
-        value, progress = self.point.value, self._progress
-        reason = self.stopping.reason(value, self.gradient_norm, progress)
-        return reason or ("precision" if self._out_of_precision else None)
+        verdict = self.stopping.test(
+            self.point, self.gradient_norm, self._progress, self._out_of_precision
+        )
+        if not isinstance(verdict, NewtonStep):
+            return verdict
+        self._newton, self.point = verdict, verdict.origin
+        self._out_of_precision = False
+        return None
 
     def _approximate_hessian(self) -> CubicModel:
-        """Return the model at the point, which outlives a failed step."""
+        """Return the model at the point, which is reused after a failed step."""
         if self._model is None:
             floor = self.stopping.hessian_tol if self._is_stationary() else None
             self._request = self.strategy.request(self.point, floor or 0.0)
@@ -122,10 +142,14 @@ class ARC(Generic[PointT]):
         if rho >= self.constants.eta1:
             outcome = "very successful" if rho >= self.constants.eta2 else "successful"
             self._move(self.problem.search(self.point, trial), step)
+        return rho, outcome
+
+    def _update_sigma(self, step: Step, rho: float) -> None:
+        if rho >= self.constants.eta1:
+            self.steering.record_success(step)
         rule = self.constants.sigma_update
         interval = self.constants.sigma_interval(self.sigma, rho)
         self.sigma = next_sigma(rule, self.sigma, rho, step, interval)
-        return rho, outcome
 
     def _rho(self, trial: PointT, step: Step) -> float:
         """Return the decrease over that of the model without its cubic term."""
@@ -141,26 +165,30 @@ class ARC(Generic[PointT]):
         return 1.0 if gains else 0.0
 
     def _move(self, point: PointT, step: Step) -> None:
-        cubic_term = self.sigma * step.norm * step.norm * step.norm
-        held_back = cubic_term > 0.5 * step.predicted_decrease
         decrease, before = self.point.value - point.value, self.gradient_norm
         self.point, self.gradient_norm = point, norm(point.gradient)
         contraction = self.gradient_norm / before if before else 1.0
-        self._progress.append(Progress(decrease, held_back, contraction))
+        self._progress = Progress(decrease, contraction)
         self.strategy.record_success(step.norm)
-        self.steering.record_success(step)
-        self._model = None
+        self._model = self._newton = None
         self._out_of_precision = False
 
-    def _record(self, step: Step, sigma: float, rho: float, outcome: str) -> None:
+    def _record(
+        self,
+        step: Step,
+        hessian: HessianRequest,
+        sigma: float,
+        rho: float,
+        outcome: str,
+    ) -> None:
         iteration = Iteration(
             loss=self.point.value,
             gradient_norm=self.gradient_norm,
             step_norm=step.norm,
             sigma=sigma,
             rho=rho,
-            sample_size=self._request.sample_size or 0,
-            hessian_accuracy=self._request.accuracy,
+            sample_size=hessian.sample_size or 0,
+            hessian_accuracy=hessian.accuracy,
             outcome=outcome,
             ege=self.problem.cost,
             time=perf_counter() - self._started_at,

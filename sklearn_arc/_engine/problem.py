@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from scipy.linalg import lapack
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -15,6 +16,25 @@ Operator = Callable[[np.ndarray], np.ndarray]
 def norm(vector: np.ndarray) -> float:
     """Return the 2-norm, at a fraction of ``np.linalg.norm``'s call overhead."""
     return math.sqrt(vector.dot(vector))
+
+
+def jittered_cholesky(matrix: np.ndarray) -> np.ndarray:
+    """Return a lower Cholesky factor, with the diagonal raised as little as will do.
+
+    The matrix is semidefinite but for rounding errors. The factor's upper triangle
+    holds no meaningful values.
+    """
+    diagonal = np.abs(matrix.diagonal()) + 1e-290
+    for jitter in (1e-14, 1e-12, 1e-10, 1e-6, 1e-4, 1e-2, 1.0):
+        raised = matrix.copy()
+        raised.ravel()[:: len(matrix) + 1] += jitter * diagonal
+        # The transpose is the same matrix, in the order that LAPACK wants.
+        factor, failed = lapack.dpotrf(
+            raised.T, lower=True, overwrite_a=True, clean=False
+        )
+        if not failed:
+            return factor
+    return np.asfortranarray(np.diag(np.sqrt(diagonal)))
 
 
 class Point(Protocol):

@@ -32,7 +32,7 @@ class Steering(Generic[PointT]):
         """Step 5: take note of an accepted step."""
 
 
-class SigmaKeeper(Steering[PointT]):
+class SigmaSafeguards(Steering[PointT]):
     """Keeps σ where it serves, for a function that is never negative.
 
     It stops falling once its term is too small to shorten a step: lower still it gains

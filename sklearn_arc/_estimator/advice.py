@@ -21,10 +21,10 @@ _MORE_PENALTY = {
 }
 
 
-def doubt_about(
+def convergence_warning(
     solution: Solution, separation: Separation | None, model: Any, C: float, n_rows: int
 ) -> str | None:
-    """Describe a fit whose minimum does not exist, or that ran out of iterations."""
+    """Describe a fit whose minimum does not exist, or was not reached."""
     if solution.is_separated:
         return (
             "The classes are separable and there is no penalty: separation leaves the "
@@ -39,30 +39,57 @@ def doubt_about(
             f"{_more_penalty(model, C)}, or drop or merge the columns or classes "
             "concerned."
         )
+    if solution.converged or solution.stop_reason == "callback":
+        return None
+    distance = f"the gradient norm is {solution.gradient_norm:.3g}"
+    if solution.optimality_gap < math.inf:
+        distance = f"optimality_gap_ is {solution.optimality_gap:.2g}"
+    if solution.needs_float64:
+        return (
+            f"float32 is too coarse for this model's coefficients: {distance}. Some "
+            "columns are nearly equal, or far from zero for their spread. Convert X to "
+            "float64, or replace such columns by their differences."
+        )
     if solution.stop_reason == "max_iter":
         is_sampled = any(step.sample_size < n_rows for step in solution.history)
         remedies = [_more_penalty(model, C), *_faster_settings(model, is_sampled)]
         return (
-            f"ARC did not converge in max_iter={len(solution.history)} iterations: the "
-            f"gradient norm is {solution.gradient_norm:.3g}. Raise max_iter or tol, "
+            f"ARC did not converge in max_iter={len(solution.history)} iterations: "
+            f"{distance}. {_outliers(solution, model)}Raise max_iter or tol, "
             f"or {', or '.join(remedies)}."
         )
-    return None
+    return (
+        f"ARC stopped making progress before it could confirm a minimum: {distance}. "
+        f"{_outliers(solution, model)}If some columns are nearly equal, replace them "
+        f"by their differences. Otherwise {_more_penalty(model, C)}, or set "
+        "standardize=True."
+    )
 
 
-def warn_of(doubt: str | None) -> None:
+def warn_of(message: str | None) -> None:
     """Warn at the line that called ``fit``."""
-    if doubt is not None:
-        warnings.warn(doubt, ConvergenceWarning, stacklevel=3)
+    if message is not None:
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+def _named(columns: Any, model: Any) -> str:
+    if hasattr(model, "feature_names_in_"):
+        columns = model.feature_names_in_[columns]
+    return f"column{'s' * (len(columns) > 1)} {listed(columns)}"
+
+
+def _outliers(solution: Solution, model: Any) -> str:
+    if not solution.outlier_columns:
+        return ""
+    return (
+        f"A few values in {_named(solution.outlier_columns, model)} are far larger "
+        "than the rest, so clip or remove them. "
+    )
 
 
 def _described(separation: Separation, model: Any) -> str:
     columns, classes = separation.columns, model.classes_[separation.classes]
-    if hasattr(model, "feature_names_in_"):
-        columns = model.feature_names_in_[columns]
-    cause = f"column{'s' * (len(columns) > 1)} {listed(columns)}"
-    if len(columns) == 0:
-        cause = "the columns"
+    cause = _named(columns, model) if len(columns) else "the columns"
     if len(classes) == 0:
         return f"{cause} can rule out a class for some rows"
     return (

@@ -274,7 +274,7 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
         self.loss_ = float(solution.loss)
         self.ege_ = float(solution.ege)
         self.stop_reason_ = solution.stop_reason
-        self.converged_ = solution.stop_reason not in ("max_iter", "callback")
+        self.converged_ = solution.converged
         self.history_ = as_columns(solution.history)
         self.start_history_ = as_columns(solution.start_history)
         self.optimality_gap_ = float(solution.optimality_gap)

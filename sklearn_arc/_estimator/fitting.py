@@ -16,7 +16,7 @@ from .._kernels.threads import Threads
 from .._rows.interface import Rows
 from .._solver.settings import Settings
 from .._solver.solve import Observer
-from .advice import doubt_about
+from .advice import convergence_warning
 from .base import BaseARCClassifier, WholeOrUnchanged
 from .callbacks import CallbackSupport, FitTask, with_callbacks
 from .data import TrainingData, training_data, validation_rows
@@ -71,7 +71,7 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
                 print_ending(solution)
             if task is not None:
                 task.end()
-        return doubt_about(solution, separation, self, C, data.rows.n_rows)
+        return convergence_warning(solution, separation, self, C, data.rows.n_rows)
 
     def _start(self, data: TrainingData, earlier_names: Any) -> np.ndarray | None:
         """Return the coefficients to start from, or None for a cold start."""

@@ -24,7 +24,7 @@ from .penalty_weights import read_penalty_weights
 _PAPER_CONSTANTS = Constants()
 _TUNED_CONSTANTS = Constants(
     sigma0=1e-3,
-    sigma_min=1e-20,
+    sigma_min=1e-100,
     eta1=0.1,
     eta2=0.8,
     gamma1=0.1,
@@ -159,7 +159,7 @@ def with_l1_ratio(settings: Settings, ratio: Any, name: str = "l1_ratio") -> Set
     if type(ratio) is not float or ratio != 0:
         _require(_is_number(ratio, 0, 1), name, ratio, "a number from 0 to 1")
         settings = replace(settings, l1_ratio=float(ratio))
-    if not settings.has_kink:
+    if not settings.is_nonsmooth:
         return settings
     cause = "positive=True" if settings.positive else f"{name} above 0"
     if settings.hessian_tol is not None:

@@ -8,7 +8,6 @@ from textwrap import fill
 import numpy as np
 
 from .._engine.history import Iteration
-from .._solver.plan import Plan
 from .._solver.solve import Solution
 
 # A field of the history, its heading, its width and its format.
@@ -61,10 +60,9 @@ class IterationPrinter:
         return False
 
 
-def print_plan(plan: Plan) -> None:
-    print("Plan:")
-    for name, choice in vars(plan).items():
-        print(f"  {name.replace('_', ' ')}: {getattr(choice, '__name__', choice)}")
+def print_plan(sentences: list[str]) -> None:
+    for sentence in sentences:
+        print(fill(sentence, _WIDTH, subsequent_indent="  "), flush=True)
 
 
 def print_ending(solution: Solution) -> None:

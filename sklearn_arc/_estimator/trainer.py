@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._engine.history import Iteration
-from .._solver.plan import Plan
 from .._solver.separation.exact import Separation
 from .._solver.separation.screening import partial_separation
 from .._solver.settings import Settings
@@ -38,8 +37,8 @@ class Trainer:
         else:
             data.rows.moments()  # Refuses NaN and infinity, as a fit would.
 
-    def plan_at(self, C: float) -> Plan | None:
-        return None if self._solver is None else self._solver.plan_at(C)
+    def plan_at(self, C: float) -> list[str] | None:
+        return None if self._solver is None else self._solver.explanation(C)
 
     def fit(
         self, C: float, start: np.ndarray | None = None, observe: Observer | None = None
@@ -77,6 +76,7 @@ class Trainer:
             gradient_norm=0.0,
             ege=0.0,
             stop_reason="gradient",
+            converged=True,
             history=[],
             start_history=[],
             optimality_gap=0.0,

@@ -160,14 +160,14 @@ cdef class Kernels:
         const int32_t[::1] labels, const double[::1] weights, norms,
         double[::1] importance, bint single,
     ):
-        cdef Py_ssize_t width = coef.shape[1], itemsize = 4 if single and width > 1 else 8
-        cdef Walk w = make_walk(self.x, NULL, start, stop, width, itemsize, False)
+        cdef Py_ssize_t n_outputs = coef.shape[1], itemsize = 4 if single and n_outputs > 1 else 8
+        cdef Walk w = make_walk(self.x, NULL, start, stop, n_outputs, itemsize, False)
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, itemsize, 1)
-        t.kernel, t.convex = loss.kernel, loss.bounds_stand_in
+        t.kernel, t.convex = loss.kernel, loss.bounds_convex_model
         t.labels, t.weights = &labels[0], &weights[0]
-        gradient = np.empty((coef.shape[0], width))
+        gradient = np.empty((coef.shape[0], n_outputs))
         cdef double* out = <double*>address_of(gradient)
         cdef const double* sizes = <const double*>address_of(norms)
         cdef double total
@@ -189,12 +189,18 @@ cdef class Kernels:
             sum_moments(&w, s, <double*>s.table, &weights[0], 0, <double*>NULL, out)
         return sums
 
-    def project(self, Py_ssize_t start, Py_ssize_t stop, const double[:, ::1] coef):
-        cdef Walk w = make_walk(self.x, NULL, start, stop, coef.shape[1], 8, False)
+    def project(
+        self, Py_ssize_t start, Py_ssize_t stop, const double[:, ::1] coef,
+        const int64_t[::1] rows=None,
+    ):
+        cdef const int64_t* chosen = NULL
+        if rows is not None:
+            chosen = &rows[0]
+        cdef Walk w = make_walk(self.x, chosen, start, stop, coef.shape[1], 8, False)
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, 8, 1)
-        cdef double[:, ::1] margins = np.empty((stop - start, w.width))
+        cdef double[:, ::1] margins = np.empty((stop - start, w.n_outputs))
         cdef Py_ssize_t i, k
         with nogil:
             read_coef(&w, &coef[0, 0], <double*>s.coef)
@@ -202,7 +208,7 @@ cdef class Kernels:
                 load(&w, <double*>s.tile)
                 project(&w, <double*>s.coef, <double*>s.table, False)
                 for i in range(w.size):
-                    for k in range(w.width):
+                    for k in range(w.n_outputs):
                         margins[w.start - start + i, k] = (<double*>s.table)[k * w.ldt + i]
         return margins.base
 
@@ -293,17 +299,17 @@ cdef class Sample:
         const double[::1] weights, loss, const double[:, ::1] coef, bint convex,
         bint single, bint keep,
     ):
-        cdef Py_ssize_t size = rows.shape[0], width = coef.shape[1]
+        cdef Py_ssize_t size = rows.shape[0], n_outputs = coef.shape[1]
         # With one margin, only the dense part is ever multiplied in float32.
-        self.single = single and (width > 1 or kernels.x.n_dense > 0)
+        self.single = single and (n_outputs > 1 or kernels.x.n_dense > 0)
         cdef Py_ssize_t itemsize = 4 if self.single else 8
-        cdef Walk w = make_walk(kernels.x, &rows[0], 0, size, width, itemsize, False)
+        cdef Walk w = make_walk(kernels.x, &rows[0], 0, size, n_outputs, itemsize, False)
         memory, tiles = make_space(&w, &self.t, &self.space, itemsize, 1), None
         if keep and w.x.n_dense:
             length = (size + w.step - 1) // w.step * w.tile_length
             tiles = np.empty(length * itemsize + 64, np.uint8)
             self.kept = aligned(tiles)
-        self.terms = np.empty((3, width, size), np.float32 if self.single else np.float64)
+        self.terms = np.empty((3, n_outputs, size), np.float32 if self.single else np.float64)
         self.values = address_of(self.terms)
         self.walk, self.arrays = w, (kernels, rows, memory, tiles)
         self.t.kernel, self.t.convex = loss.kernel, convex
@@ -316,7 +322,7 @@ cdef class Sample:
 
     def product(self, const double[:, ::1] vector):
         cdef Walk w = self.walk
-        product = np.empty((vector.shape[0], w.width))
+        product = np.empty((vector.shape[0], w.n_outputs))
         cdef double* out = <double*>address_of(product)
         with nogil:
             if self.single:
@@ -328,8 +334,8 @@ cdef class Sample:
     def moments(self):
         cdef Walk w = self.walk
         cdef Space s = self.space
-        cdef Py_ssize_t skipped = 2 * w.width * w.stop
-        sums = np.empty((2, w.x.n_features + 1, w.width))
+        cdef Py_ssize_t skipped = 2 * w.n_outputs * w.stop
+        sums = np.empty((2, w.x.n_features + 1, w.n_outputs))
         cdef double* out = <double*>address_of(sums)
         with nogil:
             if self.single:
@@ -363,7 +369,8 @@ def draw(const double[::1] masses, double share, const double[::1] offsets):
                 found[n], counts[n], n = row, 0, n + 1
             counts[n - 1] += 1
         for j in range(n):
-            counts[j] *= share / masses[found[j]]
+            run = masses[found[j]]
+            counts[j] = 1 if run >= 2 * share else counts[j] * share / run
     return rows[:n], factors[:n]
 
 

@@ -51,7 +51,7 @@ cdef class Quadratic:
         const double[::1] down, double shift, double tolerance, Py_ssize_t most,
     ):
         cdef Py_ssize_t j, visits = 0, sweep = 0
-        cdef double bend, pull, new, change, moved
+        cdef double curvature, target, new, change, moved
         cdef bint is_whole, is_solved = False, has_settled = False
         with nogil:
             while visits < most and not is_solved:
@@ -59,14 +59,14 @@ cdef class Quadratic:
                 for j in range(z.shape[0]):
                     if z[j] == 0 and not is_whole:
                         continue
-                    bend, visits = self.diagonal[j] + shift, visits + 1
-                    pull = bend * z[j] - self.slope(j) - shift * (z[j] - origin[j])
-                    new = (max(pull - up[j], 0) + min(pull + down[j], 0)) / bend
+                    curvature, visits = self.diagonal[j] + shift, visits + 1
+                    target = curvature * z[j] - self.slope(j) - shift * (z[j] - origin[j])
+                    new = (max(target - up[j], 0) + min(target + down[j], 0)) / curvature
                     change = new - z[j]
                     if change != 0:
                         z[j] = new
                         self.move(j, change)
-                        moved += (bend * change) * (bend * change)
+                        moved += (curvature * change) * (curvature * change)
                 has_settled, sweep = not moved > tolerance * tolerance, sweep + 1
                 is_solved = has_settled and is_whole
         return is_solved, visits
@@ -114,14 +114,14 @@ cdef class ColumnQuadratic(Quadratic):
 
     cdef void fill_diagonal(self) noexcept nogil:
         cdef Py_ssize_t i, j, k, at, first
-        cdef double bend, entry
+        cdef double curvature, entry
         for j in range(self.diagonal.shape[0]):
-            bend, k, first = 0, self.margins[j], self.starts[self.columns[j]]
+            curvature, k, first = 0, self.margins[j], self.starts[self.columns[j]]
             for at in range(first, self.starts[self.columns[j] + 1]):
                 i = self.rows[at] if self.is_sparse else at - first
                 entry = self.q[k, i] - self.p[k, i] * (self.q[k, i] + self.rest[k, i])
-                bend += self.values[at] * self.values[at] * entry
-            self.diagonal[j] = fabs(bend) + self.ridge[j]
+                curvature += self.values[at] * self.values[at] * entry
+            self.diagonal[j] = fabs(curvature) + self.ridge[j]
 
     cdef double slope(self, Py_ssize_t j) noexcept nogil:
         cdef Py_ssize_t i, at, k = self.margins[j], first = self.starts[self.columns[j]]

@@ -9,7 +9,7 @@ cdef enum:
 cdef struct Terms:
     int kernel
     bint convex  # Whether the convex approximation is asked for, or must be bounded too.
-    Py_ssize_t size, width, ld
+    Py_ssize_t size, n_outputs, ld
     const int32_t* labels
     const double* weights
     void* work  # Room for WORK_LINES lines.
@@ -54,21 +54,21 @@ cdef vectorised softmax(Terms t, real* z) noexcept nogil:
     cdef real* scale = top + 5 * t.ld
     cdef real* line
     memcpy(top, z, n * sizeof(real))
-    for k in range(1, t.width):
+    for k in range(1, t.n_outputs):
         for i in range(n):
             top[i] = larger(top[i], z[k * t.ld + i])
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         for i in range(n):
             z[k * t.ld + i] -= top[i]
     for i in range(n):
         top[i] = -z[t.labels[i] * t.ld + i]
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         exponentiate(z + k * t.ld, n)
     for i in range(n):
         line = z + t.labels[i] * t.ld
         own[i], excess[i], miss[i], squares[i] = line[i], line[i] - <real>1, 0, 0
         line[i] = 0
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         for i in range(n):
             miss[i] += z[k * t.ld + i]
     for i in range(n):
@@ -77,7 +77,7 @@ cdef vectorised softmax(Terms t, real* z) noexcept nogil:
     for i in range(n):
         own[i] *= scale[i]
         miss[i] *= scale[i]
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         line = z + k * t.ld
         for i in range(n):
             line[i] *= scale[i]
@@ -129,7 +129,7 @@ cdef vectorised many_class_slopes(Terms t, real* z, double* bounds, double* loss
         for i in range(n):
             total += t.weights[i] * work[i]
             bounds[i] = t.weights[i] * fabs(miss[i] * (1 + own[i]) - squares[i])
-        for k in range(t.width):
+        for k in range(t.n_outputs):
             for i in range(n):
                 z[k * t.ld + i] *= weights[i]
         for i in range(n):
@@ -140,7 +140,7 @@ cdef vectorised many_class_slopes(Terms t, real* z, double* bounds, double* loss
         mean[i] = squares[i] - own[i] * miss[i]
         spread[i] = <real>1 + squares[i] + own[i] * own[i]
     memset(bound, 0, n * sizeof(real))
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         line = z + k * t.ld
         for i in range(n):
             p = line[i]
@@ -188,7 +188,7 @@ cdef vectorised many_class_curvature(
     softmax(t, z)
     for i in range(n):
         weights[i], mean[i] = <real>t.weights[i], minor[i] - own[i] * miss[i]
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         memcpy(p + k * ld, z + k * t.ld, n * sizeof(real))
         for i in range(n):
             share = z[k * t.ld + i]
@@ -200,14 +200,14 @@ cdef vectorised many_class_curvature(
         p[at], q[at] = share, weights[i] * share * size
         total[i], minor[i], slack[i] = 0, 0, 0
     # Sums without a class that has most of the probability keep their digits.
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         for i in range(n):
             share, size = p[k * ld + i], q[k * ld + i]
             minor[i] += size if share <= <real>0.6 else <real>0
             slack[i] += share if share <= <real>0.6 else <real>0
         for i in range(n):
             total[i] += q[k * ld + i]
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         for i in range(n):
             share, size = p[k * ld + i], q[k * ld + i]
             other, gap = minor[i], slack[i]
@@ -224,19 +224,19 @@ cdef vectorised apply_curvature(
     cdef real* mean = <real*>t.work
     cdef real* total = mean + t.ld
     cdef real* line
-    if t.width == 1:
+    if t.n_outputs == 1:
         for i in range(n):
             changes[i] *= q[i]
         return
     memset(mean, 0, 2 * t.ld * sizeof(real))
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         for i in range(n):
             mean[i] += p[k * ld + i] * changes[k * t.ld + i]
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         line = changes + k * t.ld
         for i in range(n):
             line[i] = q[k * ld + i] * (line[i] - mean[i])
             total[i] += line[i]
-    for k in range(t.width):
+    for k in range(t.n_outputs):
         for i in range(n):
             changes[k * t.ld + i] -= p[k * ld + i] * total[i]

@@ -12,10 +12,10 @@ cdef object make_space(Walk* w, Terms* t, Space* s, Py_ssize_t itemsize, int n_t
     """Return the memory, all zero, that the pointers lead into."""
     cdef Py_ssize_t tile = w.tile_length * itemsize, coef = w.coef_length * itemsize
     cdef Py_ssize_t line = w.ldt * itemsize, spare = w.lds * line
-    cdef Py_ssize_t rest = 2 * coef + (w.width + WORK_LINES) * line + spare
+    cdef Py_ssize_t rest = 2 * coef + (w.n_outputs + WORK_LINES) * line + spare
     memory = np.zeros(n_tiles * tile + rest + 64, np.uint8)
     s.table = aligned(memory)
-    t.work, t.ld, t.width = s.table + w.width * line, w.ldt, w.width
+    t.work, t.ld, t.n_outputs = s.table + w.n_outputs * line, w.ldt, w.n_outputs
     w.spare = <char*>t.work + WORK_LINES * line
     s.coef = <char*>w.spare + spare
     s.sums = s.coef + coef
@@ -42,7 +42,7 @@ cdef double evaluate_rows(
         load(w, <real*>s.tile)
         project(w, <real*>s.coef, table, False)
         t.size, t.labels, t.weights = w.size, labels + w.start, weights + w.start
-        if w.width == 1:
+        if w.n_outputs == 1:
             two_class_slopes(t, table, importance + w.start, &loss)
         else:
             many_class_slopes(t, table, importance + w.start, &loss)
@@ -66,14 +66,14 @@ cdef void sum_moments(
     memset(s.coef, 0, 2 * w.coef_length * sizeof(real))
     while advance(w):
         kept = next_tile(w, kept, <real*>s.tile)
-        for k in range(w.width):
+        for k in range(w.n_outputs):
             memcpy(table + k * w.ldt, weights + k * ld + w.start, w.size * sizeof(real))
         accumulate(w, table, <real*>s.sums, False)
         square(w, <real*>s.tile)
         accumulate(w, table, squares, True)
     write_sums(w, <real*>s.sums, out)
     restore(state)
-    write_sums(w, squares, out + (w.x.n_features + 1) * w.width)
+    write_sums(w, squares, out + (w.x.n_features + 1) * w.n_outputs)
 
 
 cdef inline real* next_tile(Walk* w, real* kept, real* room) noexcept nogil:
@@ -91,7 +91,7 @@ cdef void find_curvature(
     cdef const double* weights = t.weights
     cdef real* table = <real*>s.table
     cdef real* q
-    cdef Py_ssize_t part = w.width * w.stop
+    cdef Py_ssize_t part = w.n_outputs * w.stop
     cdef unsigned state = flush_subnormals(real is float)
     read_coef(w, coef, <real*>s.coef)
     while advance(w):
@@ -100,7 +100,7 @@ cdef void find_curvature(
         project(w, <real*>s.coef, table, False)
         t.size, t.labels, t.weights = w.size, labels + w.start, weights + w.start
         q = terms + w.start
-        if w.width == 1:
+        if w.n_outputs == 1:
             two_class_curvature(t, table, q, q + 2 * part)
             memset(q + part, 0, w.size * sizeof(real))
         else:
@@ -121,7 +121,7 @@ cdef void multiply_by_hessian(
         kept = next_tile(w, kept, <real*>s.tile)
         project(w, <real*>s.coef, table, False)
         t.size, q = w.size, terms + w.start
-        apply_curvature(t, table, q, q + w.width * w.stop, w.stop)
+        apply_curvature(t, table, q, q + w.n_outputs * w.stop, w.stop)
         accumulate(w, table, <real*>s.sums, False)
     restore(state)
     write_sums(w, <real*>s.sums, out)

@@ -76,13 +76,13 @@ cdef vectorised sparse_project(Walk* w, const real* coef, real* out, bint square
     """Add the rows times the coefficients to a table. Only one margin may be squared."""
     cdef Py_ssize_t i, k, n = w.lds, ld = w.ldt
     cdef real* by_row = <real*>w.spare
-    if w.width == 1:
+    if w.n_outputs == 1:
         sparse_one_margin(w, False, coef, w.spare, squared)
         for i in range(w.size):
             out[i] += <real>(<double*>w.spare)[i]
         return
     sparse_product(w, False, by_row, <real*>coef, n, False)
-    for k in range(w.width):
+    for k in range(w.n_outputs):
         for i in range(w.size):
             out[k * ld + i] += by_row[i * n + k]
 
@@ -92,12 +92,12 @@ cdef vectorised sparse_accumulate(
 ) noexcept nogil:
     cdef Py_ssize_t i, k, n = w.lds, ld = w.ldt
     cdef real* by_row = <real*>w.spare
-    if w.width == 1:
+    if w.n_outputs == 1:
         for i in range(w.size):
             (<double*>w.spare)[i] = table[i]
         sparse_one_margin(w, True, w.spare, out, squared)
         return
-    for k in range(w.width):
+    for k in range(w.n_outputs):
         for i in range(w.size):
             by_row[i * n + k] = table[k * ld + i]
     sparse_product(w, True, by_row, out, n, squared)

@@ -26,12 +26,12 @@ cdef void project(Walk* w, const real* coef, real* out, bint squared) noexcept n
     cdef Py_ssize_t i, size = w.x.n_dense + 1
     cdef const real* tile = <const real*>w.tile
     if w.form != IN_PLACE:
-        memset(out, 0, w.width * w.ldt * sizeof(real))
+        memset(out, 0, w.n_outputs * w.ldt * sizeof(real))
     if w.form == BY_ROW:
-        dots(out, w.ldt, w.width, coef, w.size, tile, w.ld, w.ld, False)
+        dots(out, w.ldt, w.n_outputs, coef, w.size, tile, w.ld, w.ld, False)
     elif w.form == BY_COLUMN:
         i = padded(w.size, sizeof(real))
-        combine(out, w.ldt, w.width, coef, w.ldc, 1, tile, w.ld, size, i, False)
+        combine(out, w.ldt, w.n_outputs, coef, w.ldc, 1, tile, w.ld, size, i, False)
     else:
         for i in range(w.size):
             out[i] = coef[size - 1]
@@ -49,10 +49,10 @@ cdef void accumulate(Walk* w, const real* table, real* out, bint squared) noexce
     cdef const real* tile = <const real*>w.tile
     cdef real total = 0
     if w.form == BY_ROW:
-        combine(out, w.ldc, w.width, table, w.ldt, 1, tile, w.ld, w.size, w.ld, False)
+        combine(out, w.ldc, w.n_outputs, table, w.ldt, 1, tile, w.ld, w.size, w.ld, False)
     elif w.form == BY_COLUMN:
         i = padded(w.size, sizeof(real))
-        dots(out, w.ldc, w.width, table, size, tile, w.ld, i, False)
+        dots(out, w.ldc, w.n_outputs, table, size, tile, w.ld, i, False)
     else:
         for i in range(w.size):
             total += table[i]

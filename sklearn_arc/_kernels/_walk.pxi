@@ -35,7 +35,7 @@ cdef struct Walk:
     View x
     const int64_t* rows  # Or NULL for all, in order.
     Py_ssize_t start, size, stop, step
-    Py_ssize_t width  # Margins a row. Tables of them have a line for each margin.
+    Py_ssize_t n_outputs  # Margins a row. Tables of them have a line for each margin.
     Form form
     void* tile
     void* spare  # A tile's margins with a line a row, for the sparse part.
@@ -82,15 +82,15 @@ cdef inline Py_ssize_t padded(Py_ssize_t length, size_t itemsize) noexcept nogil
 
 
 cdef Walk make_walk(
-    View x, const int64_t* rows, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t width,
+    View x, const int64_t* rows, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t n_outputs,
     Py_ssize_t itemsize, bint for_grams,
 ) noexcept nogil:
     """Plan a walk, whose memory the caller supplies."""
     cdef Walk w
     cdef Py_ssize_t size = x.n_dense + 1, step = MOST_TILE_ROWS
-    cdef bint is_plain = rows == NULL and width == 1 and itemsize == 8
+    cdef bint is_plain = rows == NULL and n_outputs == 1 and itemsize == 8
     cdef bint has_sparse = x.indptr != NULL and x.layout != CSR
-    w.x, w.rows, w.start, w.size, w.stop, w.width = x, rows, start, 0, stop, width
+    w.x, w.rows, w.start, w.size, w.stop, w.n_outputs = x, rows, start, 0, stop, n_outputs
     if not for_grams and x.layout == ROW_MAJOR and is_plain:
         w.form = IN_PLACE  # Such a tile fills the first-level cache.
         step = max(8, min(step, 2048 // size // 8 * 8))
@@ -102,14 +102,14 @@ cdef Walk make_walk(
         w.form = BY_ROW
         step = min(step, max(32, TILE_BYTES // itemsize // size // 16 * 16))
         step = min(step, (1 << 21) // size)
-    step = min(step, max(16, TILE_BYTES // 4 // itemsize // width // 16 * 16))
+    step = min(step, max(16, TILE_BYTES // 4 // itemsize // n_outputs // 16 * 16))
     w.step = max(1, min(step, stop - start))
     w.ldt = padded(w.step, itemsize)
     w.ld = w.ldt if w.form == BY_COLUMN else padded(size, itemsize)
     w.tile_length = 0 if w.form == IN_PLACE else w.ld * (size if w.form == BY_COLUMN else w.step)
     w.ldc = padded(size, itemsize)
-    w.lds = has_sparse * (8 // itemsize if width == 1 else padded(width, itemsize))
-    w.sparse_start = width * w.ldc
+    w.lds = has_sparse * (8 // itemsize if n_outputs == 1 else padded(n_outputs, itemsize))
+    w.sparse_start = n_outputs * w.ldc
     w.coef_length = w.sparse_start + padded(x.n_features * w.lds, itemsize)
     w.prefetches = w.coef_length * itemsize > CACHE_BYTES
     return w
@@ -195,32 +195,32 @@ cdef void load(Walk* w, real* tile) noexcept nogil:
 
 cdef void read_coef(Walk* w, const double* coef, real* out) noexcept nogil:
     """Lay coefficients out as the products take them, in memory that is all zero."""
-    cdef Py_ssize_t j, k, width = w.width, lds = w.lds
+    cdef Py_ssize_t j, k, n_outputs = w.n_outputs, lds = w.lds
     cdef const double* line
     for j in range(w.x.n_dense + 1):
-        line = coef + place_of(w, j) * width
-        for k in range(width):
+        line = coef + place_of(w, j) * n_outputs
+        for k in range(n_outputs):
             out[k * w.ldc + j] = <real>line[k]
     out += w.sparse_start
-    if lds and width == 1:
+    if lds and n_outputs == 1:
         memcpy(out, coef, w.x.n_features * sizeof(double))
     elif lds:
         for j in range(w.x.n_features):
-            for k in range(width):
-                out[j * lds + k] = <real>coef[j * width + k]
+            for k in range(n_outputs):
+                out[j * lds + k] = <real>coef[j * n_outputs + k]
 
 
 cdef void write_sums(Walk* w, const real* sums, double* out) noexcept nogil:
-    cdef Py_ssize_t j, k, width = w.width, lds = w.lds
+    cdef Py_ssize_t j, k, n_outputs = w.n_outputs, lds = w.lds
     cdef const real* by_column = sums + w.sparse_start
     cdef double* line
-    if lds and width == 1:
+    if lds and n_outputs == 1:
         memcpy(out, by_column, w.x.n_features * sizeof(double))
     elif lds:
         for j in range(w.x.n_features):
-            for k in range(width):
-                out[j * width + k] = by_column[j * lds + k]
+            for k in range(n_outputs):
+                out[j * n_outputs + k] = by_column[j * lds + k]
     for j in range(w.x.n_dense + 1):
-        line = out + place_of(w, j) * width
-        for k in range(width):
+        line = out + place_of(w, j) * n_outputs
+        for k in range(n_outputs):
             line[k] = sums[k * w.ldc + j]

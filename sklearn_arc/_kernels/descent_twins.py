@@ -1,4 +1,4 @@
-"""Coordinate descent in NumPy: the compiled one's specification and stand-in."""
+"""Coordinate descent in NumPy: the compiled one's specification and fallback."""
 
 from __future__ import annotations
 
@@ -44,13 +44,13 @@ class Quadratic(ABC):
         while visits < most:
             moved, is_whole = 0.0, has_settled or sweep % 4 == 0
             for j in range(len(z)) if is_whole else z.nonzero()[0].tolist():
-                bend, visits = self._diagonal[j] + shift, visits + 1
-                pull = bend * z[j] - self._slope(j) - shift * (z[j] - origin[j])
-                new = (max(pull - up[j], 0) + min(pull + down[j], 0)) / bend
+                curvature, visits = self._diagonal[j] + shift, visits + 1
+                target = curvature * z[j] - self._slope(j) - shift * (z[j] - origin[j])
+                new = (max(target - up[j], 0) + min(target + down[j], 0)) / curvature
                 if change := new - z[j]:
                     z[j] = new
                     self._move(j, change)
-                    moved += (bend * change) ** 2
+                    moved += (curvature * change) ** 2
             has_settled, sweep = not moved > tolerance * tolerance, sweep + 1
             if has_settled and is_whole:
                 return True, visits
@@ -93,10 +93,10 @@ class ColumnQuadratic(Quadratic):
         self._changes = np.zeros(q.shape)
         self._mean, self._total = np.zeros((2, q.shape[1]))
         entries = q - p * (q + self._rest)
-        bends = [
+        curvatures = [
             x * x @ entries[k, i] for x, i, k in map(self._find, range(len(ridge)))
         ]
-        self._diagonal = np.abs(bends) + ridge
+        self._diagonal = np.abs(curvatures) + ridge
 
     def _find(self, j: int) -> tuple[np.ndarray, Any, int]:
         """Return a coordinate's values, the rows that hold them, and its margin."""

@@ -15,6 +15,8 @@ from scipy.special import expit, log_expit
 
 # Beyond this a row's derivatives are nil, and subnormal numbers only slow the passes.
 _FLAT_MARGIN = 200.0
+#: Over a smaller change of the margins, no slope's linear model changes sign.
+SAFE_CHANGE = 0.5
 
 
 class Derivatives(NamedTuple):
@@ -29,7 +31,7 @@ class Derivatives(NamedTuple):
 class Loss(ABC):
     """A loss on a number of classes."""
 
-    #: Whether F has one minimum, and so needs no device against poor ones.
+    #: Whether the objective is convex, and so has no poor local minima.
     is_convex: bool
     #: Its number in the compiled kernels.
     kernel: int
@@ -40,29 +42,56 @@ class Loss(ABC):
     curvature_at_zero: float
     #: The least loss of a row that is classified wrongly.
     separation_bound: float
-    #: A mean loss under this is small for its range, as are its derivatives.
-    small_value: float
     #: How many times its own length a step may be stretched.
     longest_search: float
 
-    def __init__(self, n_classes: int, bounds_stand_in: bool = False) -> None:
+    def __init__(self, n_classes: int, bounds_convex_model: bool = False) -> None:
         self.n_classes = n_classes
-        #: Whether ``curvature_bounds`` must hold for the convex stand-in too.
-        self.bounds_stand_in = bounds_stand_in
+        #: Whether ``curvature_bounds`` must hold for the convex model too.
+        self.bounds_convex_model = bounds_convex_model
         #: The number of margins a row.
-        self.width = 1 if n_classes == 2 else n_classes
+        self.n_outputs = 1 if n_classes == 2 else n_classes
 
     @abstractmethod
     def derivatives(
         self, margins: np.ndarray, labels: np.ndarray, convex: bool = False
     ) -> Derivatives:
-        """With ``convex``, q is that of a semidefinite stand-in for the Hessian."""
+        """With ``convex``, q is that of the convex model, which is semidefinite."""
+
+    def overshoots(
+        self, at: Derivatives, labels: np.ndarray, changes: np.ndarray
+    ) -> np.ndarray:
+        """Mark the wrong classes whose slopes the convex model takes below zero."""
+        _, slopes, q, p = at
+        if changes.shape[1] == 1:
+            return slopes * (slopes + q * changes) < 0
+        # Measured from the likeliest class, which keeps the digits of the others.
+        rows = np.arange(len(p))
+        changes = changes - changes[rows, p.argmax(axis=1), None]
+        changes -= np.einsum("ik,ik->i", p, changes)[:, None]
+        moves = q * changes
+        moves -= p * moves.sum(axis=1, keepdims=True)
+        marks = (slopes + moves < 0) & (slopes > 0) & (changes < -SAFE_CHANGE)
+        marks[rows, labels] = False
+        return marks
+
+    def without_classes(
+        self, margins: np.ndarray, labels: np.ndarray, is_gone: np.ndarray
+    ) -> Derivatives:
+        """Return the convex model's derivatives, with some wrong classes ruled out."""
+        if margins.shape[1] > 1:
+            is_gone = is_gone & (np.arange(margins.shape[1]) != labels[:, None])
+            margins = np.where(is_gone, -np.inf, margins)
+        losses, *others = self.derivatives(margins, labels, convex=True)
+        if margins.shape[1] == 1:
+            losses = losses * ~is_gone[:, 0]
+        return Derivatives(losses, *(each * ~is_gone for each in others))
 
     def curvature_bounds(self, margins: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Bound the norm of each row's Hessian by Σ|q_k|‖e_k − p‖²."""
         *_, diagonal, p = self.derivatives(margins, labels)
         sizes = np.abs(diagonal)
-        if self.bounds_stand_in:
+        if self.bounds_convex_model:
             sizes = np.maximum(sizes, self.derivatives(margins, labels, True).diagonal)
         distances = 1 - 2 * p + np.einsum("ik,ik->i", p, p)[:, None]
         return np.einsum("ik,ik->i", sizes, np.abs(distances))
@@ -75,7 +104,7 @@ class SquaredError(Loss):
     overflows because e comes from the signed margin. With more it is ½‖p − y‖², whose
     slope is r = p∘(u − p·u) with u = p − y, and q = p² + r.
 
-    The convex stand-in keeps the Gauss-Newton part, and of the rest only what is
+    The convex model keeps the Gauss-Newton part, and of the rest only what is
     positive: q = p² + max(r, 0). With two classes that is the Hessian itself on every
     row that is classified rightly.
     """
@@ -83,11 +112,10 @@ class SquaredError(Loss):
     is_convex = False
     kernel = 0
     separation_bound = 1 / 4
-    small_value = 0.1
     longest_search = 3.2  # Further out rows land on the plateau, and stay there.
 
-    def __init__(self, n_classes: int, bounds_stand_in: bool = False) -> None:
-        super().__init__(n_classes, bounds_stand_in)
+    def __init__(self, n_classes: int, bounds_convex_model: bool = False) -> None:
+        super().__init__(n_classes, bounds_convex_model)
         self.penalty_factor = n_classes
         self.value_at_zero = (1 - 1 / n_classes) / 2
         self.curvature_at_zero = 1 / 8 if n_classes == 2 else 1 / n_classes**2
@@ -112,9 +140,9 @@ def _two_class_derivatives(
     error = expit(-signed)
     losses = error * error
     rest = expit(signed)
-    pull = 2 * losses * rest
-    second = pull * (np.maximum(2 - 3 * error, rest) if convex else 2 - 3 * error)
-    return Derivatives(losses[:, 0], -signs * pull, second, np.zeros(margins.shape))
+    slope = 2 * losses * rest
+    second = slope * (np.maximum(2 - 3 * error, rest) if convex else 2 - 3 * error)
+    return Derivatives(losses[:, 0], -signs * slope, second, np.zeros(margins.shape))
 
 
 class LogLoss(Loss):
@@ -124,11 +152,10 @@ class LogLoss(Loss):
     kernel = 1
     penalty_factor = 1
     separation_bound = math.log(2)
-    small_value = 0.1
     longest_search = 4.0
 
-    def __init__(self, n_classes: int, bounds_stand_in: bool = False) -> None:
-        super().__init__(n_classes, bounds_stand_in)
+    def __init__(self, n_classes: int, bounds_convex_model: bool = False) -> None:
+        super().__init__(n_classes, bounds_convex_model)
         self.value_at_zero = math.log(n_classes)
         self.curvature_at_zero = 1 / 4 if n_classes == 2 else 1 / n_classes
 

@@ -5,7 +5,8 @@ Where ``single`` allows it, dense rows are multiplied in float32.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,17 @@ from .descent_twins import FormedQuadratic as FormedQuadratic
 from .losses import Loss
 
 _TILE_ENTRIES = 1 << 17
+
+
+def _ignoring_overflow(method: Callable[..., Any]) -> Callable[..., Any]:
+    """As a decorator, ``np.errstate`` itself is not safe between threads in NumPy 1."""
+
+    @wraps(method)
+    def quiet(*arguments: Any, **keywords: Any) -> Any:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return method(*arguments, **keywords)
+
+    return quiet
 
 
 class _SplitTile(NamedTuple):
@@ -41,7 +53,7 @@ class Kernels:
     ) -> None:
         self._X, self._centre, self._dense, self._full = X, centre, dense, full
 
-    @np.errstate(invalid="ignore", over="ignore")  # The moments report these.
+    @_ignoring_overflow  # The moments report these.
     def separate(
         self,
         start: int,
@@ -74,7 +86,7 @@ class Kernels:
         self,
         start: int,
         stop: int,
-        width: int,
+        n_outputs: int,
         rows: np.ndarray | None = None,
         single: bool = False,
     ) -> Iterator[tuple[slice, Any]]:
@@ -82,7 +94,7 @@ class Kernels:
         is_sparse = sparse.issparse(self._X)
         n_dense = 0 if is_sparse else self._X.shape[1]
         n_dense = n_dense if self._full is None else len(self._full)
-        step = max(1, _TILE_ENTRIES // max(width, n_dense))
+        step = max(1, _TILE_ENTRIES // max(n_outputs, n_dense))
         for first in range(start, stop, step):
             part = slice(first, min(first + step, stop))
             chosen = part if rows is None else rows[part]
@@ -122,18 +134,20 @@ class Kernels:
                 importance[rows] *= norms[rows]
         return total, gradient
 
-    @np.errstate(invalid="ignore", over="ignore")  # The caller reports these.
+    @_ignoring_overflow  # The caller reports these.
     def moments(self, start: int, stop: int, weights: np.ndarray) -> np.ndarray:
         """Return each column's weighted sum, and its weighted sum of squares."""
         tiles = self.tiles(start, stop, 1)
         return sum((_moments(tile, weights[rows, None]) for rows, tile in tiles), _NIL)
 
-    def project(self, start: int, stop: int, coef: np.ndarray) -> np.ndarray:
-        """Return the margins."""
-        tiles = self.tiles(start, stop, coef.shape[1])
+    def project(
+        self, start: int, stop: int, coef: np.ndarray, rows: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the margins of a range of ``rows``, or of all the rows."""
+        tiles = self.tiles(start, stop, coef.shape[1], rows)
         return np.vstack([_project(tile, coef) for _, tile in tiles])
 
-    @np.errstate(invalid="ignore", over="ignore")
+    @_ignoring_overflow
     def row_norms(
         self,
         start: int,
@@ -205,12 +219,12 @@ class Sample:
         single: bool,
         keep: bool,
     ) -> None:
-        self._kernels, self._rows, self._width = kernels, rows, coef.shape[1]
+        self._kernels, self._rows, self._n_outputs = kernels, rows, coef.shape[1]
         self._single, self._kept = single, None
         if keep:
             self._kept = list(self._tiles())
         #: The weighted q, the p, and the size of the diagonal: each a line a margin.
-        self.terms = np.empty((3, self._width, len(rows)))
+        self.terms = np.empty((3, self._n_outputs, len(rows)))
         for part, tile in self._tiles():
             *_, q, p = loss.derivatives(_project(tile, coef), labels[part], convex)
             q = q * weights[part, None]
@@ -219,7 +233,7 @@ class Sample:
 
     def _tiles(self) -> Any:
         rows, tiles = self._rows, self._kernels.tiles
-        return self._kept or tiles(0, len(rows), self._width, rows, self._single)
+        return self._kept or tiles(0, len(rows), self._n_outputs, rows, self._single)
 
     def product(self, vector: np.ndarray) -> np.ndarray:
         """Return the sum of the rows' Hessians times the vector."""
@@ -275,13 +289,14 @@ def draw(
     """Pick a row at an offset into each share of the running mass.
 
     Return the distinct rows, and how much more mass each stands for than its own.
+    A row of two shares or more is certain to be picked, and stands for itself.
     """
     running = np.cumsum(masses)
     targets = (np.arange(len(offsets)) + offsets) * share
     places = np.searchsorted(running, targets, side="right")
     places = np.minimum(places, masses.nonzero()[0][-1])
     rows, counts = np.unique(places.astype(np.int64), return_counts=True)
-    return rows, counts * share / masses[rows]
+    return rows, np.where(masses[rows] >= 2 * share, 1.0, counts * share / masses[rows])
 
 
 def solve_blocks(factors: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 MULTIPLY_ADD = 0.1
 
 
-def entry_costs(width: int) -> tuple[float, float]:
-    """Return what a dense entry and a sparse one add to a pass of ``width`` margins."""
-    return 1 + MULTIPLY_ADD * 2 * (width - 1), 2.75 + width / 4
+def entry_costs(n_outputs: int) -> tuple[float, float]:
+    """Return what a dense entry and a sparse one add to the cost of a pass."""
+    return 1 + MULTIPLY_ADD * 2 * (n_outputs - 1), 2.75 + n_outputs / 4
 
 
 class RowCosts(NamedTuple):
@@ -28,22 +28,22 @@ class RowCosts(NamedTuple):
         )
 
     @property
-    def _n_dense(self) -> int:
+    def n_dense(self) -> int:
         if self.n_full is not None:
             return self.n_full
         return 0 if self.is_sparse else self.n_features
 
-    def product(self, width: int) -> float:
-        """Its part in a gradient or a Hessian product, with ``width`` margins."""
-        (dense, sparse), n_dense = entry_costs(width), self._n_dense
-        cost = dense * n_dense + 8 * width
+    def product(self, n_outputs: int) -> float:
+        """Its part in a gradient or a Hessian product, with ``n_outputs`` margins."""
+        (dense, sparse), n_dense = entry_costs(n_outputs), self.n_dense
+        cost = dense * n_dense + 8 * n_outputs
         if n_dense < self.n_features:  # Loops over a row's entries also have a set-up.
-            cost += sparse * (self.stored - n_dense) + 6 + 2 * width
+            cost += sparse * (self.stored - n_dense) + 6 + 2 * n_outputs
         return cost
 
     @property
     def prefers_sparse_gram(self) -> bool:
-        has_sparse = self._n_dense < self.n_features
+        has_sparse = self.n_dense < self.n_features
         return has_sparse and self._sparse_gram < _dense_gram(self.n_features)
 
     @property
@@ -56,7 +56,7 @@ class RowCosts(NamedTuple):
     @property
     def _sparse_gram(self) -> float:
         """Pairs of sparse entries, mixed pairs, and dense pairs in float64."""
-        n_dense = self._n_dense
+        n_dense = self.n_dense
         entries = self.stored - n_dense
         return entries * (1.2 * entries + 8 + n_dense / 4) + 2 * _dense_gram(n_dense)
 

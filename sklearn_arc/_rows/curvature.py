@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from .._kernels import loader
-from .._kernels.losses import Loss
+from .._kernels.losses import SAFE_CHANGE, Loss
 from .._kernels.threads import split
-from .excerpt import Excerpt
-from .interface import Curvature, Form
+from .column_subset import ColumnSubset
+from .interface import Curvature, DroppedTerms, Form
 from .matrix import Matrix
 from .sampling import draw_in_proportion
 
@@ -35,8 +36,10 @@ class LocalCurvature(Curvature):
         rng: np.random.Generator,
     ) -> None:
         self._matrix, self._rows, self._rng = matrix, rows, rng
-        self._width = width = coef.shape[1]
-        copied = len(rows) * matrix.n_features * (4 if form.single else 8)
+        self._labels, self._weights = labels, weights
+        self._loss, self._coef = loss, coef
+        self._n_outputs = n_outputs = coef.shape[1]
+        copied = len(rows) * matrix.costs.n_dense * (4 if form.single else 8)
         share = copied / (matrix.n_stored * matrix.X.dtype.itemsize + 1)
         is_small = copied <= _MOST_COPIED_BYTES or share <= _MOST_COPIED_SHARE
         options = form.convex, form.single, form.is_multiplied and is_small
@@ -47,8 +50,11 @@ class LocalCurvature(Curvature):
             own = rows[part], labels[part], weights[part]
             return loader.active.Sample(matrix.kernels, *own, loss, coef, *options)
 
-        work = len(rows) * matrix.costs.product(width)
-        self._parts = matrix.threads.map(sample_of, split(len(rows), work, coef.size))
+        work = len(rows) * matrix.costs.product(n_outputs)
+        self._blocks = split(len(rows), work, coef.size)
+        self._parts = matrix.threads.map(sample_of, self._blocks)
+        for change in form.overshoots:
+            self.drop_overshooting_terms(change)
 
     def product(self, vector: np.ndarray) -> np.ndarray:
         matrix = self._matrix
@@ -66,10 +72,10 @@ class LocalCurvature(Curvature):
         return np.hstack([part.terms[which, margins] for part in self._parts])
 
     def matrix(self) -> np.ndarray:
-        width, size = self._width, self._matrix.n_features + 1
-        if width == 1:
+        n_outputs, size = self._n_outputs, self._matrix.n_features + 1
+        if n_outputs == 1:
             return self._matrix.grams(self._rows, self._terms(0))[0]
-        first, second, places = _class_pairs(width)
+        first, second, places = _class_pairs(n_outputs)
         q, p = self._terms(0), self._terms(1)
         # A row's entries off the diagonal are −(p_j r_k + r_j p_k).
         r = q - 0.5 * q.sum(axis=0) * p
@@ -81,15 +87,15 @@ class LocalCurvature(Curvature):
             grams[start : start + len(j)] = self._matrix.grams(self._rows, entries)
         blocks = -grams[places]
         # A change that all margins share has no effect, which gives the diagonal.
-        own = np.arange(width)
+        own = np.arange(n_outputs)
         blocks[own, own] = -blocks.sum(axis=1)
-        return blocks.transpose(2, 0, 3, 1).reshape(size * width, -1)
+        return blocks.transpose(2, 0, 3, 1).reshape(size * n_outputs, -1)
 
     def class_blocks(self, size: int) -> np.ndarray:
         matrix, rows = self._matrix, self._rows
         if size >= len(rows):
             return matrix.grams(rows, self._terms(2))
-        blocks = np.empty((self._width, *[matrix.n_features + 1] * 2))
+        blocks = np.empty((self._n_outputs, *[matrix.n_features + 1] * 2))
         generators = np.random.SeedSequence(self._rng.integers(2**32)).spawn(
             len(blocks)
         )
@@ -108,15 +114,65 @@ class LocalCurvature(Curvature):
         weights = np.concatenate([part.terms[2].sum(axis=0) for part in self._parts])
         return self._matrix.grams(self._rows, weights[None])[0]
 
-    def excerpt(self, columns: np.ndarray) -> Excerpt:
+    def block(self, columns: np.ndarray) -> np.ndarray:
+        n_outputs = self._n_outputs
+        if len(columns):
+            places = np.divmod(np.arange((len(columns) + 1) * n_outputs), n_outputs)
+            return self.column_subset(columns).matrix(*places)
+        q = self._terms(0)
+        block = np.diag(q.sum(axis=1, dtype=float))
+        if n_outputs > 1:
+            p = self._terms(1)
+            half = p @ (q - 0.5 * q.sum(axis=0) * p).T
+            block -= half + half.T
+        return block
+
+    def drop_overshooting_terms(self, change: np.ndarray) -> DroppedTerms:
+        dropped = DroppedTerms(0, 0.0, np.zeros(change.shape))
+        if not change[:-1].any() and _range(change[-1:])[0] <= SAFE_CHANGE:
+            return dropped
+        for part, (first, stop) in zip(self._parts, self._blocks, strict=True):
+            for own, changes in self._matrix.margins(change, self._rows[first:stop]):
+                if len(far := (_range(changes) > SAFE_CHANGE).nonzero()[0]):
+                    dropped += self._drop(part, first, far + own.start, changes[far])
+        return dropped
+
+    def _drop(
+        self, part: Any, first: int, places: np.ndarray, changes: np.ndarray
+    ) -> DroppedTerms:
+        """Update a part of the sample, which starts at ``first``, at these places."""
+        rows, labels, weights = (
+            each[first + places] for each in (self._rows, self._labels, self._weights)
+        )
+        margins = np.vstack([own for _, own in self._matrix.margins(self._coef, rows)])
+        loss, is_gone = self._loss, part.terms[0][:, places].T == 0
+        before = loss.without_classes(margins, labels, is_gone)
+        is_dropped = loss.overshoots(before, labels, changes) & ~is_gone
+        after = loss.without_classes(margins, labels, is_gone | is_dropped)
+        part.terms[0][:, places] = after.diagonal.T * weights
+        part.terms[1][:, places] = after.probabilities.T
+        changed = is_dropped.any(axis=1)
+        slopes = ((before.slopes - after.slopes) * weights[:, None])[changed]
+        return DroppedTerms(
+            int(is_dropped.sum()),
+            float(weights @ np.abs(before.losses - after.losses)),
+            self._matrix.weighted_sums(rows[changed], slopes),
+        )
+
+    def column_subset(self, columns: np.ndarray) -> ColumnSubset:
         q, p = (self._terms(which).astype(float, copy=False) for which in range(2))
-        return Excerpt(self._matrix.by_column(self._rows, columns), q, p)
+        return ColumnSubset(self._matrix.by_column(self._rows, columns), q, p)
+
+
+def _range(changes: np.ndarray) -> np.ndarray:
+    """Return the most by which each row's changes move two classes' margins apart."""
+    return np.abs(changes[:, 0]) if changes.shape[1] == 1 else np.ptp(changes, axis=1)
 
 
 @cache
-def _class_pairs(width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _class_pairs(n_outputs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the pairs j < k, and a table of their numbers with −1 where j = k."""
-    first, second = np.triu_indices(width, 1)
-    places = np.full((width, width), -1)
+    first, second = np.triu_indices(n_outputs, 1)
+    places = np.full((n_outputs, n_outputs), -1)
     places[first, second] = places[second, first] = np.arange(len(first))
     return first, second, places

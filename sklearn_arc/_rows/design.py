@@ -110,15 +110,15 @@ class Design:
 
         A has the given diagonal, and elsewhere is left rightᵀ + right leftᵀ.
         """
-        width, size = diagonal.shape[1], self.n_columns
-        total = np.zeros((width * size, width * size))
-        if width > 1:
-            for part, block in self._blocks(width):
+        n_outputs, size = diagonal.shape[1], self.n_columns
+        total = np.zeros((n_outputs * size, n_outputs * size))
+        if n_outputs > 1:
+            for part, block in self._blocks(n_outputs):
                 total += _dense(
                     _copies(block, left[part]).T @ _copies(block, right[part])
                 )
             total = total + total.T
-        for k in range(width):
+        for k in range(n_outputs):
             own = slice(k * size, (k + 1) * size)
             total[own, own] = self.gram(diagonal[:, k])
         return total

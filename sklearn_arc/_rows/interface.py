@@ -15,8 +15,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .._kernels.losses import Loss
+from .column_subset import ColumnSubset
 from .costs import RowCosts
-from .excerpt import Excerpt
 
 InMemory = TypeVar("InMemory")
 
@@ -33,12 +33,30 @@ class Evaluation:
 class Form(NamedTuple):
     """How a sampled Hessian is to be computed."""
 
-    #: Whether to take the loss's convex stand-in.
+    #: Whether to take the Hessian of the loss's convex model.
     convex: bool = False
     #: Whether float32 will do.
     single: bool = False
     #: Whether it will be multiplied by vectors, and not only formed.
     is_multiplied: bool = True
+    #: Changes for which ``drop_overshooting_terms`` is to be applied at once.
+    overshoots: tuple[np.ndarray, ...] = ()
+
+
+@dataclass
+class DroppedTerms:
+    """What the terms that a Hessian leaves out add to the loss and its gradient."""
+
+    count: int
+    loss: float
+    gradient: np.ndarray
+
+    def __add__(self, other: DroppedTerms) -> DroppedTerms:
+        count, loss = self.count + other.count, self.loss + other.loss
+        return DroppedTerms(count, loss, self.gradient + other.gradient)
+
+    def __rmul__(self, factor: float) -> DroppedTerms:
+        return DroppedTerms(self.count, factor * self.loss, factor * self.gradient)
 
 
 class Curvature(ABC):
@@ -54,7 +72,7 @@ class Curvature(ABC):
 
     @abstractmethod
     def class_blocks(self, size: int) -> np.ndarray:
-        """Return a semidefinite stand-in for each class's block, from ``size`` rows."""
+        """Return a semidefinite estimate of each class's block, from ``size`` rows."""
 
     @abstractmethod
     def pooled_block(self) -> np.ndarray:
@@ -65,7 +83,19 @@ class Curvature(ABC):
         """Return those blocks' last columns and their diagonals, like ``coef``."""
 
     @abstractmethod
-    def excerpt(self, columns: np.ndarray) -> Excerpt:
+    def block(self, columns: np.ndarray) -> np.ndarray:
+        """Return ``matrix`` for these columns of X and the column of ones alone."""
+
+    @abstractmethod
+    def drop_overshooting_terms(self, change: np.ndarray) -> DroppedTerms:
+        """Leave some rows' wrong classes out of the Hessian, from now on.
+
+        They are those whose slopes the quadratic model takes past zero after this
+        change of the coefficients. The true slopes only approach zero.
+        """
+
+    @abstractmethod
+    def column_subset(self, columns: np.ndarray) -> ColumnSubset:
         """Return a copy of these columns of X, and of the column of ones."""
 
 
@@ -81,9 +111,18 @@ class Rows(ABC, Generic[InMemory]):
     least_weight: float
 
     @property
-    def width(self) -> int:
+    def n_outputs(self) -> int:
         """The number of margins a row."""
-        return self.loss.width
+        return self.loss.n_outputs
+
+    @property
+    @abstractmethod
+    def has_norms(self) -> bool:
+        """Whether the rows come from ``with_norms``."""
+
+    def in_best_storage(self) -> Rows:
+        """Return the same rows, stored so that passes over them are fastest."""
+        return self
 
     @abstractmethod
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -114,10 +153,8 @@ class Rows(ABC, Generic[InMemory]):
         """Return about ``size`` rows, in memory, that stand for all."""
 
     @abstractmethod
-    def second_moments(
-        self, size: int, single: bool, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Return Σ weight · a aᵀ, from ``size`` rows; in float32 if ``single``."""
+    def second_moments(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Return Σ weight · a aᵀ over the rows a, estimated from ``size`` of them."""
 
     @abstractmethod
     def evaluate(self, coef: np.ndarray, single: bool = False) -> Evaluation:
@@ -136,4 +173,4 @@ class Rows(ABC, Generic[InMemory]):
         rng: np.random.Generator,
         form: Form,
     ) -> Curvature:
-        """Sample the Hessian, or its convex stand-in. A sample of all rows is exact."""
+        """Sample the Hessian, or the convex model's. A sample of all rows is exact."""

@@ -42,17 +42,27 @@ class LocalRows(Rows["LocalRows"]):
         self.n_rows, self.n_features = matrix.n_rows, matrix.n_features
         self.costs, self.is_float32 = matrix.costs, matrix.X.dtype.itemsize == 4
         self._whole: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
-        self._blocks = matrix.blocks(self.width)
+        self._blocks = matrix.blocks(self.n_outputs)
 
     @property
     def least_weight(self) -> float:  # type: ignore[override]
         return float(self.weights.min(initial=np.inf, where=self.weights > 0))
 
+    @property
+    def has_norms(self) -> bool:
+        return self.norms is not None
+
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         return column_moments(self.matrix, self.weights)
 
+    def in_best_storage(self) -> LocalRows:
+        matrix = self.matrix.in_best_storage(self.weights, self.n_outputs)
+        return self if matrix is self.matrix else self._with_matrix(matrix)
+
     def centred(self, centre: np.ndarray, far: np.ndarray) -> LocalRows:
-        matrix = self.matrix.centred(centre, far)
+        return self._with_matrix(self.matrix.centred(centre, far))
+
+    def _with_matrix(self, matrix: Matrix) -> LocalRows:
         return LocalRows(
             matrix, self.labels, self.weights, self.class_shares, self.loss
         )
@@ -110,11 +120,8 @@ class LocalRows(Rows["LocalRows"]):
         rows.norms = None if self.norms is None else 1 + self.norms * factors**2
         return rows
 
-    def second_moments(
-        self, size: int, single: bool, rng: np.random.Generator
-    ) -> np.ndarray:
+    def second_moments(self, size: int, rng: np.random.Generator) -> np.ndarray:
         rows, weights = self._weighed(draw_in_proportion(self.weights, size, rng))
-        weights = weights.astype(np.float32) if single else weights
         return self.matrix.grams(rows, weights[None])[0]
 
     def _weighed(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:

@@ -60,15 +60,15 @@ class Matrix:
             self._shift = self.centre - usual
             self._shift[full] = 0
 
-    def in_best_storage(self, weights: np.ndarray, width: int) -> Matrix:
+    def in_best_storage(self, weights: np.ndarray, n_outputs: int) -> Matrix:
         """Return the same rows, stored as suits their content. This may take a pass.
 
-        Later passes should have these row weights, and ``width`` margins a row.
+        Later passes should have these row weights, and ``n_outputs`` margins a row.
         """
-        work = self.n_rows * self.costs.product(width)
+        work = self.n_rows * self.costs.product(n_outputs)
         if self._parts is not None or work < LEAST_SPLIT_WORK:
             return self
-        chosen = choose_split(self.X, weights, self.costs, width)
+        chosen = choose_split(self.X, weights, self.costs, n_outputs)
         parts = chosen and separate(self.X, chosen, self.threads)
         return Matrix(self.X, self.threads, self.centre, parts) if parts else self
 
@@ -133,10 +133,10 @@ class Matrix:
             X = (self.X - towards) * factors + towards
         return Matrix(X, self.threads, self.centre)
 
-    def blocks(self, width: int = 1) -> list[tuple[int, int]]:
-        """Return the row ranges of a pass with ``width`` margins a row."""
-        work = self.n_rows * self.costs.product(width)
-        return split(self.n_rows, work, self.n_features * width)
+    def blocks(self, n_outputs: int = 1) -> list[tuple[int, int]]:
+        """Return the row ranges of a pass with ``n_outputs`` margins a row."""
+        work = self.n_rows * self.costs.product(n_outputs)
+        return split(self.n_rows, work, self.n_features * n_outputs)
 
     def fold(self, coef: np.ndarray) -> np.ndarray:
         """Return the coefficients with which the kernels give centred margins."""
@@ -167,12 +167,22 @@ class Matrix:
             )
             return self.unfold_moments(moments)[:, :-1, 0]
 
-    def margins(self, coef: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield ranges of rows with their margins, a few at a time."""
+    def margins(
+        self, coef: np.ndarray, rows: np.ndarray | None = None
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield ranges of some rows, or of all, with their margins, a few at a time."""
         folded, step = self.fold(coef), max(1, _PROJECTED_ENTRIES // coef.shape[1])
-        for start in range(0, self.n_rows, step):
-            stop = min(start + step, self.n_rows)
-            yield slice(start, stop), self.kernels.project(start, stop, folded)
+        count = self.n_rows if rows is None else len(rows)
+        for start in range(0, count, step):
+            stop = min(start + step, count)
+            yield slice(start, stop), self.kernels.project(start, stop, folded, rows)
+
+    def weighted_sums(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return Σ weight · a over a few rows a, for each column of weights."""
+        X, totals = self.X[rows], weights.sum(axis=0)
+        if self.is_sparse:
+            return np.vstack([X.T @ weights - self.centre[:, None] * totals, totals])
+        return np.vstack([(X - self.centre).T @ weights, totals])
 
     def row_norms(
         self, directions: np.ndarray | None, weights: np.ndarray

@@ -51,7 +51,7 @@ class Parts(NamedTuple):
 
 
 def choose_split(
-    X: Any, weights: np.ndarray, costs: RowCosts, width: int
+    X: Any, weights: np.ndarray, costs: RowCosts, n_outputs: int
 ) -> Split | None:
     """Inspect a few rows, and return a split if it would make passes cheaper."""
     n_features = X.shape[1]
@@ -68,7 +68,7 @@ def choose_split(
     else:
         return None
     shares = counts / few.shape[0]
-    dense_cost, sparse_cost = entry_costs(width)
+    dense_cost, sparse_cost = entry_costs(n_outputs)
     is_full = shares * sparse_cost > dense_cost
     splits = [Split(is_full.nonzero()[0], usual, float(shares[~is_full].sum()))]
     if costs.is_sparse:
@@ -77,10 +77,12 @@ def choose_split(
     def cost_of(split: Split) -> float:
         if split.exceptions > _most_exceptions(X, split) / X.shape[0]:
             return np.inf
-        return costs.after_split(len(split.full), split.exceptions).product(width)
+        return costs.after_split(len(split.full), split.exceptions).product(n_outputs)
 
     best = min(splits, key=cost_of)
-    return best if cost_of(best) <= _MOST_COST_SHARE * costs.product(width) else None
+    return (
+        best if cost_of(best) <= _MOST_COST_SHARE * costs.product(n_outputs) else None
+    )
 
 
 def _repeats_values(X: np.ndarray) -> bool:

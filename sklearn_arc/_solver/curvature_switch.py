@@ -1,6 +1,10 @@
-"""When to use the Hessian's convex stand-in, and when the Hessian itself."""
+"""When to use the convex model, and when the Hessian itself."""
 
 from __future__ import annotations
+
+# A step that gains less than this share of the objective is near a minimum. With many
+# classes, negative curvature misleads until much later.
+_NEAR_TWO_CLASSES, _NEAR_MANY_CLASSES = 1e-3, 1e-5
 
 
 class CurvatureSwitch:
@@ -11,10 +15,10 @@ class CurvatureSwitch:
     such rows one at a time, and most of its steps fail.
     """
 
-    def __init__(self, adaptive: bool, near_share: float = 0.0) -> None:
+    def __init__(self, adaptive: bool, n_classes: int) -> None:
         self.convex = adaptive
         self._adaptive = adaptive
-        self._near_share = near_share
+        self._near_share = _NEAR_TWO_CLASSES if n_classes == 2 else _NEAR_MANY_CLASSES
         self._n_trials = 0
 
     def record_trial(self) -> None:

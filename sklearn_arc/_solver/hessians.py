@@ -1,4 +1,4 @@
-"""A sampled Hessian of F, in the step's coordinates."""
+"""A sampled Hessian of the objective, in the step's coordinates."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from .._engine.problem import Hessian, Operator
 from .._engine.subproblem.descent import Restriction
-from .._rows.interface import Curvature
+from .._rows.interface import Curvature, DroppedTerms
 from .coordinates import Coordinates
 from .meter import Meter
+from .plan import Plan
 from .preconditioner import Preconditioner
 from .restriction import ColumnRestriction, FormedRestriction
 
@@ -23,29 +24,35 @@ class SampledHessian(Hessian):
     curvature: Curvature
     sample_size: int
     coordinates: Coordinates
-    #: Shaped like the coefficients, or a column that broadcasts to them.
-    penalties: np.ndarray
+    #: The L2 strengths, of shape (d + 1, 1).
+    l2: np.ndarray
+    plan: Plan
     meter: Meter
-    width: int
-    n_unknowns: int
-    #: Whether the plan is to form it whole.
-    is_formed: bool
-    preconditioner: Preconditioner | None
+    preconditioner: Preconditioner | None = None
+    _array: np.ndarray | None = None
+
+    @property
+    def is_formed(self) -> bool:
+        return self.plan.forms_hessian
 
     def dot(self, vector: np.ndarray) -> np.ndarray:
         self.meter.charge(1, self.sample_size)
-        change = self.coordinates.to_coef(vector.reshape(-1, self.width))
+        change = self.coordinates.to_coef(vector.reshape(-1, self.plan.n_outputs))
         product = self.curvature.product(change)
-        change *= self.penalties
+        change *= self.l2
         product += change
         return self.coordinates.pull_back(product).ravel()
 
     def to_array(self) -> np.ndarray:
-        self.meter.charge((self.n_unknowns + 1) / 2, self.sample_size)
+        self.meter.charge((self.plan.unknowns + 1) / 2, self.sample_size)
         matrix = np.ascontiguousarray(self.curvature.matrix())
-        diagonal = matrix.ravel()[:: len(matrix) + 1].reshape(-1, self.width)
-        diagonal += self.penalties
+        diagonal = matrix.ravel()[:: len(matrix) + 1].reshape(-1, self.plan.n_outputs)
+        diagonal += self.l2
         return self.coordinates.pull_back_hessian(matrix)
+
+    def drop_overshooting_terms(self, change: np.ndarray) -> DroppedTerms:
+        self._array = None
+        return self.curvature.drop_overshooting_terms(change)
 
     def approximate_inverse(self, shift: float) -> Operator | None:
         if self.preconditioner is None:
@@ -55,13 +62,17 @@ class SampledHessian(Hessian):
     def restricted(self, chosen: np.ndarray, gradient: np.ndarray) -> Restriction:
         """Return the model on some coordinates, which include the intercepts."""
         if self.is_formed:
-            return FormedRestriction(self.to_array(), gradient)
-        places, margins = np.divmod(chosen.astype(np.int64), self.width)
+            if self._array is None:
+                self._array = self.to_array()
+            return FormedRestriction(self._array, gradient)
+        places, margins = np.divmod(chosen.astype(np.int64), self.plan.n_outputs)
         columns, numbers = np.unique(places, return_inverse=True)
         scale = self.coordinates.scale
-        excerpt = self.curvature.excerpt(columns[:-1])
-        excerpt.rescale(scale[columns])
-        ridge = self.penalties[places, 0] * scale[places] ** 2
-        charge = partial(self.meter.charge, n_rows=self.sample_size / self.n_unknowns)
+        subset = self.curvature.column_subset(columns[:-1])
+        subset.rescale(scale[columns])
+        ridge = self.l2[places, 0] * scale[places] ** 2
+        charge = partial(
+            self.meter.charge, n_rows=self.sample_size / self.plan.unknowns
+        )
         located = numbers.astype(np.int64), margins
-        return ColumnRestriction(excerpt, *located, ridge, gradient, charge)
+        return ColumnRestriction(subset, *located, ridge, gradient, charge)

@@ -1,24 +1,55 @@
-"""The choice of a length along an accepted step, which itself has length 1."""
+"""Tries one other length along an accepted step, which itself has length 1.
+
+Both losses flatten out as the margins grow, so Newton's steps tend to fall short.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-# A step that ends with less than this share of its first slope is near the bottom.
+import numpy as np
+
+# A step must gain this share of the objective for another pass to be worth trying.
+_LEAST_GAIN = 3e-3
+# A step that ends with less than this share of its first slope is near the minimum.
 _LEAST_SLOPE = 0.15
 _SHORTEST = 0.3
 
 
 class Line(NamedTuple):
-    """What a step's ends tell of F along it."""
+    """What a step's two ends tell of the objective along it."""
 
-    #: F's slopes at the ends, and its change between them.
     first_slope: float
     last_slope: float
     change: float
-    #: The penalty's second derivative, which is constant.
-    bend: float
+    #: The L2 penalty's second derivative, which is constant.
+    penalty_curvature: float
+
+
+def search_line(problem: Any, origin: Any, trial: Any) -> Any:
+    """Return the lower of ``trial`` and the point that the two slopes suggest."""
+    step, change = trial.x - origin.x, trial.value - origin.value
+    if not -change > _LEAST_GAIN * trial.value:
+        return trial
+    nonsmooth = problem.nonsmooth  # It is taken to be linear along the step.
+    rise = 0.0
+    if nonsmooth is not None:
+        rise = nonsmooth.value(trial.x) - nonsmooth.value(origin.x)
+    first = float(origin.smooth_gradient.dot(step)) + rise
+    last = float(trial.smooth_gradient.dot(step)) + rise
+    if not is_worth_searching(first, last):
+        return trial
+    moved = trial.evaluation.coef - origin.evaluation.coef
+    line = Line(first, last, change, float(np.vdot(problem.l2 * moved, moved)))
+    length = best_length(line, problem.rows.loss.longest_search)
+    if abs(length - 1) < 0.1:
+        return trial
+    x = origin.x + length * step
+    found = problem.point_at(
+        x if nonsmooth is None else nonsmooth.keep_signs(x, trial.x)
+    )
+    return found if found.value < trial.value else trial
 
 
 def is_worth_searching(first_slope: float, last_slope: float) -> bool:
@@ -26,22 +57,21 @@ def is_worth_searching(first_slope: float, last_slope: float) -> bool:
 
 
 def best_length(line: Line, longest: float) -> float:
-    """Return where F is least, if the loss's slope nears a limit exponentially.
-
-    That is how both losses flatten as the margins grow.
-    """
-    first, last = line.first_slope, line.last_slope - line.bend
+    """Return the best length, if the loss's slope nears a limit exponentially."""
+    curvature = line.penalty_curvature
+    first, last = line.first_slope, line.last_slope - curvature
     rise = last - first
     if not rise > 0:  # The loss is not convex here.
         return longest if line.last_slope < 0 else 1.0
-    # The mean slope's place between the ends' gives the rate, by Langevin's function.
-    skew = 2 * (line.change - line.bend / 2 - first) / rise - 1
+    # Where the mean slope lies between the two ends' slopes gives the exponential's
+    # rate, through Cohen's (1991) approximation of the inverse Langevin function.
+    skew = 2 * (line.change - curvature / 2 - first) / rise - 1
     skew = math.copysign(min(max(abs(skew), 1e-3), 0.9), skew)
     rate = 2 * skew * (3 - skew * skew) / (1 - skew * skew)
     size = rise / math.expm1(-rate)
     low, high = (1.0, longest) if line.last_slope < 0 else (_SHORTEST, 1.0)
-    for _ in range(7):
+    for _ in range(7):  # Bisection on the logarithm of the length.
         middle = math.sqrt(low * high)
-        slope = first + size * math.expm1(-rate * middle) + line.bend * middle
+        slope = first + size * math.expm1(-rate * middle) + curvature * middle
         low, high = (middle, high) if slope < 0 else (low, middle)
     return low

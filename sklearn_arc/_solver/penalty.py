@@ -16,6 +16,10 @@ class ColumnPenalty(NamedTuple):
     l1: np.ndarray
     l2: np.ndarray
 
+    @property
+    def is_present(self) -> bool:
+        return bool(self.l2.any() or self.l1.any())
+
     def times(self, factor: float) -> ColumnPenalty:
         factor = min(factor, _GREATEST_STRENGTH)
         with np.errstate(over="ignore"):

@@ -9,10 +9,11 @@ from scipy.linalg import lapack
 
 from .._engine.problem import Operator
 from .._kernels import loader
+from .._rows.costs import factoring_cost
 from .._rows.interface import Curvature
 from .coordinates import Coordinates
 from .meter import Meter
-from .plan import Plan
+from .plan import MOST_MATRIX_ENTRIES, PRODUCT_OVERHEAD, Plan, covariance_rows
 
 # A step takes about this many products even with fresh blocks.
 _UNAVOIDABLE_PRODUCTS = 2
@@ -55,7 +56,7 @@ class Preconditioner:
         self._plan = plan
         self._meter = meter
         self._factors: np.ndarray | None = None
-        self._block_rows = plan.block_rows
+        self._block_rows = covariance_rows(len(penalties))
         #: What products have cost since the blocks, and the whole, were last made.
         self._rent = self._whole_rent = 0.0
         self._pooled: _Pooled | None = None
@@ -64,15 +65,30 @@ class Preconditioner:
 
     @property
     def _is_whole(self) -> bool:
-        return self._factors is not None and len(self._factors) < self._plan.width
+        return self._factors is not None and len(self._factors) < self._plan.n_outputs
 
     def inverse(self, curvature: Curvature, size: int, shift: float) -> Operator:
         """Return the map for one Hessian, whose sample has this size."""
+        coordinates, n_outputs = self._coordinates, self._plan.n_outputs
+        scaled = self.scaled_inverse(curvature, size, shift)
+        if not coordinates.is_whitened:
+            return scaled
+
+        def apply(vector: np.ndarray) -> np.ndarray:
+            step = scaled(coordinates.unwhiten_gradient(vector.reshape(-1, n_outputs)))
+            return coordinates.whiten_step(step.reshape(-1, n_outputs)).ravel()
+
+        return apply
+
+    def scaled_inverse(self, curvature: Curvature, size: int, shift: float) -> Operator:
+        """Return the same map for columns that are scaled, but not whitened."""
         plan, coordinates = self._plan, self._coordinates
-        shape, rent = (len(self._penalties), plan.width), plan.product_cost(size)
-        is_shared = coordinates.is_whitened and plan.width > 1
+        shape, rent = (len(self._penalties), plan.n_outputs), plan.product_cost(size)
+        is_shared = coordinates.is_whitened and plan.n_outputs > 1
         make_cheap = self._shared_block if is_shared else self._diagonal
-        whole_price = _PATIENCE_FOR_WHOLE * plan.whole_cost(size)
+        whole_price = _PATIENCE_FOR_WHOLE * plan.factoring_cost(size)
+        if plan.n_outputs == 1 or 4 * plan.unknowns**2 > MOST_MATRIX_ENTRIES:
+            whole_price = np.inf
         cheap, n_calls, is_fresh = None, 0, False
 
         def apply(vector: np.ndarray) -> np.ndarray:
@@ -88,17 +104,17 @@ class Preconditioner:
             if n_calls > _UNAVOIDABLE_PRODUCTS:
                 self._rent += rent * (not is_fresh or self._block_rows < size)
                 self._whole_rent += rent * (not (is_fresh and self._is_whole))
-            right = coordinates.unwhiten_gradient(vector.reshape(shape))
+            right = vector.reshape(shape)
             if self._factors is not None:
                 by_block = right.reshape(-1, len(self._factors))
                 step = loader.active.solve_blocks(self._factors, by_block)
                 step = step.reshape(shape)
             elif coordinates.is_whitened and not is_shared:
-                return vector
+                step = coordinates.solve_metric(right)
             else:
                 cheap = cheap or make_cheap(curvature, size, shift)
                 step = cheap(right)
-            return _balanced(coordinates.whiten_step(step))
+            return _balanced(step)
 
         return apply
 
@@ -107,12 +123,20 @@ class Preconditioner:
         if self._is_whole or (is_fresh and self._block_rows >= size):
             return 0
         rows = self._block_rows * (_BLOCK_GROWTH if is_fresh else 1)
-        patience = _PATIENCE_FOR_MANY if self._plan.width > 1 else _PATIENCE_FOR_ONE
-        price = patience * self._plan.blocks_cost(min(rows, size))
+        patience = _PATIENCE_FOR_MANY if self._plan.n_outputs > 1 else _PATIENCE_FOR_ONE
+        price = patience * self._blocks_cost(min(rows, size))
         if self._rent + rent * _UNAVOIDABLE_PRODUCTS < price:
             return 0
         self._block_rows = rows
         return min(rows, size)
+
+    def _blocks_cost(self, n_rows: int) -> float:
+        """What it costs to form the blocks from this many rows, and factor them."""
+        plan, size = self._plan, len(self._penalties)
+        if plan.n_outputs * size * size > MOST_MATRIX_ENTRIES:
+            return np.inf
+        each = n_rows * plan.costs.gram + factoring_cost(size) + PRODUCT_OVERHEAD / 2
+        return plan.n_outputs * each + PRODUCT_OVERHEAD
 
     def _moments(
         self, curvature: Curvature, size: int, shift: float
@@ -180,14 +204,14 @@ class Preconditioner:
         self._factors, self._rent = blocks, 0.0
 
     def _factor_whole(self, curvature: Curvature, size: int, shift: float) -> None:
-        width = self._plan.width
-        scale = np.repeat(self._coordinates.scale, width)
+        n_outputs = self._plan.n_outputs
+        scale = np.repeat(self._coordinates.scale, n_outputs)
         self._meter.charge((len(scale) + 1) / 2, size)
         whole = curvature.matrix() * (scale * scale[:, None])
-        whole.ravel()[:: len(scale) + 1] += np.repeat(self._penalties, width)
+        whole.ravel()[:: len(scale) + 1] += np.repeat(self._penalties, n_outputs)
         # Nothing bends along what the margins share. Steps are rid of it anyway.
-        sizes = whole.diagonal().reshape(-1, width).mean(axis=1)
-        whole += np.kron(np.diag(sizes), np.full((width, width), 1 / width))
+        sizes = whole.diagonal().reshape(-1, n_outputs).mean(axis=1)
+        whole += np.kron(np.diag(sizes), np.full((n_outputs, n_outputs), 1 / n_outputs))
         self._factor(whole, shift, whole.diagonal())
         self._factors, self._whole_rent = whole[None], 0.0
 
@@ -221,6 +245,6 @@ def _centred(means: np.ndarray, totals: np.ndarray, solve: Operator) -> Operator
 
 def _balanced(direction: np.ndarray) -> np.ndarray:
     """Remove what all classes share, which moves no probability."""
-    if (width := direction.shape[1]) > 1:
-        direction -= (direction @ np.full(width, 1 / width))[:, None]
+    if (n_outputs := direction.shape[1]) > 1:
+        direction -= (direction @ np.full(n_outputs, 1 / n_outputs))[:, None]
     return direction.ravel()

@@ -1,4 +1,4 @@
-"""The penalised loss F, as a problem for the engine."""
+"""The penalised loss, as a problem for the engine."""
 
 from __future__ import annotations
 
@@ -7,122 +7,200 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.kink import Kink
+from .._engine.loop import ARC
+from .._engine.nonsmooth import NonsmoothPenalty
 from .._engine.problem import Hessian, HessianRequest, Problem
+from .._engine.sample_size import FiniteSum, SampleSizeBound
+from .._engine.steering import SigmaSafeguards
+from .._engine.stopping import Stopping
 from .._rows.interface import Evaluation, Form, Rows
-from .coordinates import Coordinates
+from .coordinates import CentredColumns, Coordinates, WhitenedCoordinates
 from .curvature_switch import CurvatureSwitch
 from .hessians import SampledHessian
-from .line_search import Line, best_length, is_worth_searching
+from .line_search import search_line
 from .meter import Meter
+from .penalty import ColumnPenalty
 from .plan import Plan
+from .precision import Precision, choose_precision
 from .preconditioner import Preconditioner
-from .settings import Settings
-
-# Under this, probabilities that float32 cannot hold begin to matter.
-_LEAST_FLOAT32_LOSS = 1e-7
+from .sample_bounds import choose_sampling
+from .settings import DEFAULT_TOL, Settings
 
 
 class LossPoint(NamedTuple):
     x: np.ndarray
     value: float
-    #: Where F has a kink, its least subgradient.
+    #: With a nonsmooth penalty, the subgradient of least norm.
     gradient: np.ndarray
     evaluation: Evaluation
-    #: The gradient of F's smooth part, and the rest of F.
-    slopes: np.ndarray
-    kink: Kink | None
+    #: The gradient of the loss and the L2 term, and the rest of the objective.
+    smooth_gradient: np.ndarray
+    nonsmooth: NonsmoothPenalty | None
+
+
+def build_problem(
+    columns: CentredColumns,
+    penalty: ColumnPenalty,
+    coordinates: Coordinates,
+    plan: Plan,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> LossProblem:
+    rows, meter = columns.rows, Meter(columns.rows.n_rows)
+    meter.charge((plan.unknowns / plan.n_outputs + 1) / 2, plan.whitening_rows)
+    precision = choose_precision(columns, coordinates, plan, settings)
+    return LossProblem(
+        rows, penalty, columns, coordinates, plan, precision, settings, rng, meter
+    )
 
 
 @dataclass
 class LossProblem(Problem[LossPoint]):
-    """F = loss + ½ Σ penalties · coef² + kink. Its cost is the paper's EGE."""
+    """The objective on some rows, as a function of x. It serves one run."""
 
     rows: Rows
+    penalty: ColumnPenalty
+    # The problems that compute a starting point share the rest with the main one.
+    columns: CentredColumns
     coordinates: Coordinates
-    #: A column, with a row for each column of X and the intercept's last.
-    penalties: np.ndarray
-    kink: Kink | None
-    settings: Settings
     plan: Plan
-    # The state of a run.
-    switch: CurvatureSwitch
+    precision: Precision
+    settings: Settings
     rng: np.random.Generator
     meter: Meter
-    preconditioner: Preconditioner | None
-    #: Whether the columns and the coordinates allow float32.
-    allows_float32: bool
+
+    def __post_init__(self) -> None:
+        plan, settings, loss = self.plan, self.settings, self.rows.loss
+        self.l2 = self.penalty.l2[:, None]
+        self.nonsmooth = self._nonsmooth_penalty() if settings.is_nonsmooth else None
+        self.sampling = choose_sampling(
+            self.rows.n_rows, self.columns, self.penalty.l2, plan, settings
+        )
+        adapts = settings.adapts_curvature and not loss.is_convex
+        self._switch = CurvatureSwitch(adapts, loss.n_classes)
+        if adapts:
+            self.rows = self.rows.with_loss(type(loss)(loss.n_classes, True))
+        if not self.rows.has_norms and self._needs_row_norms():
+            self.rows = self._with_row_norms()
+        self.preconditioner = None
+        if settings.precondition and not plan.forms_hessian:
+            self.preconditioner = Preconditioner(
+                self.coordinates, self.penalty.l2, plan, self.meter
+            )
+
+    def _nonsmooth_penalty(self) -> NonsmoothPenalty:
+        n_outputs, scale = self.plan.n_outputs, self.coordinates.scale
+        # A tiny penalty keeps a column of zeros out of the working sets.
+        up = np.repeat(np.where(scale > 0, self.penalty.l1 * scale, 1e-300), n_outputs)
+        down = np.full(len(up), np.inf) if self.settings.positive else up
+        up[-n_outputs:] = down[-n_outputs:] = 0
+        return NonsmoothPenalty(up, down)
+
+    def _needs_row_norms(self) -> bool:
+        strategy = self.sampling.strategy
+        weighs_rows = strategy.needs_bound or self.settings.by_importance
+        # The starting point's sample must not miss the rows that hold outliers.
+        has_outliers = len(self.columns.statistics.with_outliers) > 0
+        return (strategy.samples and weighs_rows) or has_outliers
+
+    def _with_row_norms(self) -> Rows:
+        """Measure the rows' norms in these coordinates, by which they are sampled."""
+        rows, coordinates = self.rows, self.coordinates
+        weights = coordinates.scale**2
+        if not isinstance(coordinates, WhitenedCoordinates):
+            return rows.with_norms(None, weights)
+        if self.sampling.strategy.needs_bound:
+            self.meter.charge((len(weights) + 1) / 2, rows.n_rows)
+            transform = np.ascontiguousarray(coordinates.transform)
+            return rows.with_norms(transform, 0 * weights)
+        # A random projection catches the rows that stand out only after whitening.
+        self.meter.charge(1, rows.n_rows)
+        projection = self.rng.standard_normal((len(weights), 1))
+        return rows.with_norms(coordinates.to_coef(projection), weights)
+
+    def arc(
+        self, start: LossPoint, stopping: Stopping, started_at: float
+    ) -> ARC[LossPoint]:
+        """Return the ARC loop on this problem, ready to run."""
+        settings, constants = self.settings, self.settings.constants
+        # A tighter tol must not keep the automatic rule's samples small for longer.
+        least_tol = DEFAULT_TOL if settings.sample_bounds == "auto" else 1e-300
+        finite_sum = FiniteSum(
+            SampleSizeBound(
+                self.rows.n_rows, self.plan.unknowns, constants.failure_probability
+            ),
+            self.hessian_bound,
+            settings.sample_fraction,
+            self.sampling.bounds,
+            calibration_tol=max(settings.tol, least_tol),
+        )
+        is_papers_rule = constants.sigma_update == "constant"
+        return ARC(
+            self,
+            start,
+            strategy=self.sampling.strategy(constants, settings.tol, finite_sum),
+            solver=self.plan.solver,
+            constants=constants,
+            steering=None if is_papers_rule else SigmaSafeguards(),
+            stopping=stopping,
+            started_at=started_at,
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.rows.n_features + 1, self.rows.width
+        return self.rows.n_features + 1, self.rows.n_outputs
 
     @property
     def cost(self) -> float:
         return self.meter.total
 
     def evaluate(self, x: np.ndarray) -> LossPoint:
-        self.switch.record_trial()
-        return self._evaluate(x)
+        self._switch.record_trial()
+        return self.point_at(x)
 
-    def _evaluate(self, x: np.ndarray) -> LossPoint:
-        coef = self.coordinates.to_coef(x.reshape(-1, self.plan.width))
-        single = self.allows_float32 and self.plan.float32_gradients
+    def point_at(self, x: np.ndarray) -> LossPoint:
+        """Evaluate the objective at a point that is not one of the loop's trials."""
+        coef = self.coordinates.to_coef(x.reshape(-1, self.plan.n_outputs))
+        single = self.precision.float32_gradients
         evaluation = self.rows.evaluate(coef, single)
         self.meter.charge(1, self.rows.n_rows)
-        if single and not evaluation.loss > _LEAST_FLOAT32_LOSS:
+        if single and not self.precision.suffices_for(evaluation.loss):
             evaluation = self.rows.evaluate(coef)
             self.meter.charge(1, self.rows.n_rows)
-        pull = self.penalties * coef
-        value = evaluation.loss + 0.5 * float(pull.ravel().dot(coef.ravel()))
-        pull += evaluation.gradient
-        gradient = slopes = self.coordinates.pull_back(pull).ravel()
-        if (kink := self.kink) is not None:
-            value, gradient = value + kink.value(x), kink.least_subgradient(x, slopes)
-        return LossPoint(x, value, gradient, evaluation, slopes, kink)
+        by_coef = self.l2 * coef
+        value = evaluation.loss + 0.5 * float(by_coef.ravel().dot(coef.ravel()))
+        by_coef += evaluation.gradient
+        gradient = smooth = self.coordinates.pull_back(by_coef).ravel()
+        if (nonsmooth := self.nonsmooth) is not None:
+            value += nonsmooth.value(x)
+            gradient = nonsmooth.least_subgradient(x, smooth)
+        return LossPoint(x, value, gradient, evaluation, smooth, nonsmooth)
 
     def hessian_bound(self, point: LossPoint) -> float:
         return self.rows.hessian_bound(point.evaluation, self.settings.by_importance)
 
     def hessian(self, point: LossPoint, request: HessianRequest) -> Hessian:
         plan, size = self.plan, request.sample_size or self.rows.n_rows
-        single = self.allows_float32 and size >= plan.float32_rows
-        single = single and point.evaluation.loss > _LEAST_FLOAT32_LOSS
-        convex = self.switch.convex or self.kink is not None  # As descent needs.
-        sample = self.rows.curvature(
-            point.evaluation,
-            size,
-            self.settings.by_importance,
-            self.rng,
-            Form(convex, single, not plan.forms_hessian and self.kink is None),
+        is_smooth = self.nonsmooth is None
+        form = Form(
+            convex=self._switch.convex or not is_smooth,  # Coordinate descent needs it.
+            single=self.precision.allows_float32_hessian(size, point.evaluation.loss),
+            is_multiplied=is_smooth and not plan.forms_hessian,
         )
-        parts = self.coordinates, self.penalties, self.meter, plan.width, plan.unknowns
+        sample = self.rows.curvature(
+            point.evaluation, size, self.settings.by_importance, self.rng, form
+        )
         return SampledHessian(
-            sample, size, *parts, plan.forms_hessian, self.preconditioner
+            sample,
+            size,
+            self.coordinates,
+            self.l2,
+            plan,
+            self.meter,
+            self.preconditioner,
         )
 
     def search(self, origin: LossPoint, trial: LossPoint) -> LossPoint:
-        found = self._search_line(origin, trial) if self.settings.line_search else trial
-        self.switch.record_success(found.value, origin.value - found.value)
+        found = search_line(self, origin, trial) if self.settings.line_search else trial
+        self._switch.record_success(found.value, origin.value - found.value)
         return found
-
-    def _search_line(self, origin: LossPoint, trial: LossPoint) -> LossPoint:
-        """Try the one length that the slopes at the step's ends point to."""
-        step, change = trial.x - origin.x, trial.value - origin.value
-        kink = self.kink  # It is taken to be straight along the step.
-        rise = 0.0 if kink is None else kink.value(trial.x) - kink.value(origin.x)
-        slopes = (
-            float(origin.slopes.dot(step)) + rise,
-            float(trial.slopes.dot(step)) + rise,
-        )
-        is_large = -change > self.plan.least_searched_share * trial.value
-        if not (is_large and is_worth_searching(*slopes)):
-            return trial
-        moved = trial.evaluation.coef - origin.evaluation.coef
-        bend = float(np.vdot(self.penalties * moved, moved))
-        length = best_length(Line(*slopes, change, bend), self.rows.loss.longest_search)
-        if abs(length - 1) < 0.1:
-            return trial
-        x = origin.x + length * step
-        found = self._evaluate(x if kink is None else kink.confine(x, trial.x))
-        return found if found.value < trial.value else trial

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._engine.kink import Kink
+from .._engine.nonsmooth import NonsmoothPenalty
 from .._kernels import loader
+from .._rows.column_subset import ColumnSubset
 from .._rows.costs import MULTIPLY_ADD, factoring_cost
-from .._rows.excerpt import Excerpt
 
 # Python's part in a Newton step, and what a visit to a coordinate costs in itself.
 _NEWTON_COST = 200_000
@@ -30,20 +30,25 @@ class FormedRestriction:
         self._gradient = gradient
         self._quadratic = loader.active.FormedQuadratic(matrix, gradient)
 
-    def slopes(self) -> np.ndarray:
+    def gradient(self) -> np.ndarray:
         return self._quadratic.slopes()
 
     def descend(
-        self, z: np.ndarray, origin: np.ndarray, kink: Kink, shift: float, tol: float
+        self,
+        z: np.ndarray,
+        origin: np.ndarray,
+        penalty: NonsmoothPenalty,
+        shift: float,
+        tol: float,
     ) -> bool:
         price = factoring_cost(len(z)) + _NEWTON_COST
         most = int(price / (_VISIT_COST + 3 * MULTIPLY_ADD * len(z)))
-        return not self._quadratic.descend(z, origin, *kink, shift, tol, most)[0]
+        return not self._quadratic.descend(z, origin, *penalty, shift, tol, most)[0]
 
     def move_to(self, step: np.ndarray) -> None:
         assert self.matrix is not None
-        slopes = self._gradient + self.matrix.dot(step)
-        self._quadratic = loader.active.FormedQuadratic(self.matrix, slopes)
+        gradient = self._gradient + self.matrix.dot(step)
+        self._quadratic = loader.active.FormedQuadratic(self.matrix, gradient)
 
 
 class ColumnRestriction(FormedRestriction):
@@ -55,7 +60,7 @@ class ColumnRestriction(FormedRestriction):
 
     def __init__(
         self,
-        excerpt: Excerpt,
+        subset: ColumnSubset,
         columns: np.ndarray,
         margins: np.ndarray,
         ridge: np.ndarray,
@@ -63,35 +68,42 @@ class ColumnRestriction(FormedRestriction):
         charge: Callable[[float], None],
     ) -> None:
         self.matrix, self._gradient = None, gradient
-        self._excerpt, self._places = excerpt, (columns, margins)
+        self._subset, self._places = subset, (columns, margins)
         self._ridge, self._charge = ridge, charge
         self._quadratic = loader.active.ColumnQuadratic(
-            excerpt.X, columns, margins, excerpt.q, excerpt.p, ridge, gradient
+            subset.X, columns, margins, subset.q, subset.p, ridge, gradient
         )
         charge(2 * len(ridge))
 
     def _visits_worth_forming(self) -> float:
-        X, size = self._excerpt.X, len(self._ridge)
+        X, size = self._subset.X, len(self._ridge)
         if size > _MOST_FORMED:
             return np.inf
-        n_arrays = 1 if len(self._excerpt.q) == 1 else 3
+        n_arrays = 1 if len(self._subset.q) == 1 else 3
         stored = X.shape[0] if isinstance(X, np.ndarray) else 4 * X.nnz / X.shape[1]
-        price = self._excerpt.forming_cost(size) + factoring_cost(size) + _NEWTON_COST
+        price = self._subset.forming_cost(size) + factoring_cost(size) + _NEWTON_COST
         return _PATIENCE * price / (n_arrays * stored + _VISIT_COST)
 
     def descend(
-        self, z: np.ndarray, origin: np.ndarray, kink: Kink, shift: float, tol: float
+        self,
+        z: np.ndarray,
+        origin: np.ndarray,
+        penalty: NonsmoothPenalty,
+        shift: float,
+        tol: float,
     ) -> bool:
         if self.matrix is not None:
-            return super().descend(z, origin, kink, shift, tol)
+            return super().descend(z, origin, penalty, shift, tol)
         size, worth = len(z), self._visits_worth_forming()
         most = int(min(worth, _MOST_SWEEPS * size)) + 1
-        is_solved, visits = self._quadratic.descend(z, origin, *kink, shift, tol, most)
+        is_solved, visits = self._quadratic.descend(
+            z, origin, *penalty, shift, tol, most
+        )
         self._charge(visits)
         if is_solved or visits < worth:
             return False
         self._charge(size * (size + 1) / 2)
-        self.matrix = self._excerpt.matrix(*self._places)
+        self.matrix = self._subset.matrix(*self._places)
         self.matrix.ravel()[:: size + 1] += self._ridge
         self.move_to(z - origin)
         return True

@@ -9,6 +9,8 @@ import numpy as np
 from .._engine.options import Constants
 from .._engine.strategies import Strategy
 
+DEFAULT_TOL = 1e-4
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -39,5 +41,5 @@ class Settings:
     penalty_weights: np.ndarray | None = None
 
     @property
-    def has_kink(self) -> bool:
+    def is_nonsmooth(self) -> bool:
         return self.positive or self.l1_ratio > 0

@@ -1,36 +1,27 @@
-"""Builds the problem for some rows and settings, and runs ARC on it."""
+"""The solver's entry point: one fit, from top to bottom."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
 from .._engine.history import Iteration
-from .._engine.loop import ARC
-from .._engine.sample_size import FiniteSum, SampleSizeBound
-from .._engine.steering import SigmaKeeper
-from .._engine.stopping import RelativeStopping, Stopping
-from .._engine.strategies import Strategy
-from .._engine.subproblem.exact import MAX_UNKNOWNS as MAX_EXACT_UNKNOWNS
-from .._inputs.matrices import check_size
-from .._kernels.losses import LogLoss
 from .._rows.interface import Rows
-from .objective import Objective
-from .plan import DEFAULT_TOL, Plan, make_plan
-from .problem import LossPoint, LossProblem
+from .coordinates import CentredColumns, choose_coordinates
+from .explanation import explain
+from .penalty import ColumnPenalty, unit_penalty
+from .plan import make_plan
+from .precision import rounding_loss
+from .problem import LossPoint, LossProblem, build_problem
+from .separation.complete import separation_threshold
 from .settings import Settings
-from .start import starting_rows
-
-# A separable fit stops once F is this far below the bound that proves it separable.
-_SEPARATED_SHARE = 1e-2
-_ROUGH = RelativeStopping(2e-3, 12, ftol=1e-2, small_value=0.1)
-# Closer than this, a fit to a sample follows the sample's own error.
-_REFINED = RelativeStopping(1e-3, 12, ftol=1e-3, small_value=0.1)
-# By whether F is convex. One that is not would crawl along its plateau to max_iter.
-_MOST_TIGHTENING = {True: 1e6, False: 20}
+from .span import row_span
+from .start import starting_point
+from .statistics import column_statistics
+from .stopping import GapStopping, stopping_rule
 
 #: Sees each iteration and a way to get its coefficients, and returns true to stop.
 Observer = Callable[[Iteration, Callable[[], np.ndarray]], bool]
@@ -38,145 +29,128 @@ Observer = Callable[[Iteration, Callable[[], np.ndarray]], bool]
 
 @dataclass
 class Solution:
-    #: In the user's units: a row a column of X, the intercept last, a column a margin.
+    #: Of shape (d + 1, n_outputs), in the units of X.
     coef: np.ndarray
     loss: float
     gradient_norm: float
     ege: float
     stop_reason: str
+    converged: bool
+    #: The share of the objective that may be left to gain, or NaN if it is not known.
+    optimality_gap: float
     history: list[Iteration]
     start_history: list[Iteration]
-    optimality_gap: float
     #: Whether, with no penalty, the loss shows that every row is classified rightly.
     is_separated: bool
+    #: The columns in which a few values dwarf the rest.
+    outlier_columns: Sequence[int] = ()
+    #: Whether storing the coefficients as float32 is what keeps it from converging.
+    needs_float64: bool = False
 
 
 class Solver:
-    """Fits one set of rows, for one value of ``C`` or for many."""
+    """Fits one set of rows. What does not depend on ``C`` is prepared only once."""
 
     def __init__(self, rows: Rows, total_weight: float, settings: Settings) -> None:
         self._started_at = perf_counter()
-        self._settings = settings
+        self._settings, self._total_weight = settings, total_weight
+        self._rng = rng = np.random.default_rng(settings.seed)
+        self._given_rows, self._span = rows, row_span(rows, settings)
+        if self._span is not None:
+            rows, settings = self._span.rows, self._span.settings
+        rows = rows.in_best_storage()
+        statistics = column_statistics(rows, settings, rng, self._span is None)
         self._plan = make_plan(rows, settings)
-        _check_size(self._plan.unknowns, settings.subproblem_solver)
-        self._objective = Objective(rows, total_weight, settings, self._plan)
-
-    def plan_at(self, C: float) -> Plan:
-        return self._objective.plan_at(C)
+        self._columns = CentredColumns(rows, statistics, self._plan, settings, rng)
+        variance = statistics.variance if settings.standardize else None
+        self._unit_penalty = unit_penalty(
+            rows.n_features, settings.l1_ratio, settings.penalty_weights, variance
+        )
 
     def fit(
-        self, C: float, start: np.ndarray | None = None, observe: Observer | None = None
+        self,
+        C: float,
+        warm_start: np.ndarray | None = None,
+        observe: Observer | None = None,
     ) -> Solution:
-        """Minimise F from ``start``, laid out like ``Solution.coef``, if given."""
-        problem = self._objective.problem(C)
-        self._start_history: list[Iteration] = []
-        point = None if start is None else self._warm_start(problem, start)
-        point = point or self._cold_start(problem)
-        stopping, rows = self._tightened(self._plan.stopping), problem.rows
-        # With no penalty, F under this shows that every row is classified rightly.
-        bound = rows.least_weight * rows.loss.separation_bound if np.inf == C else 0.0
-        if bound and isinstance(stopping, RelativeStopping):
-            stopping = replace(stopping, floor=_SEPARATED_SHARE * bound)
-        run = self._run(problem, point, stopping)
+        """Minimise the objective. ``warm_start`` is laid out like ``Solution.coef``."""
+        problem = self._problem(C)
+        guess = None if warm_start is None else self._to_solver_units(warm_start)
+        start, start_history = starting_point(problem, guess, self._started_at)
+        stopping = stopping_rule(problem)
+        run = problem.arc(start, stopping, self._started_at)
 
         def relay(iteration: Iteration, point: LossPoint) -> bool:
             assert observe is not None
-            return observe(iteration, lambda: self._objective.to_user_units(point))
+            return observe(iteration, lambda: self._to_original_units(point))
 
         reason = run.run(None if observe is None else relay)
+        coef = self._to_original_units(run.point)
+        gap, converged = np.nan, reason not in ("max_iter", "callback")
+        needs_float64 = False
+        if isinstance(stopping, GapStopping):
+            gap, converged = stopping.conclusion(run.point, reason)
+            if self._given_rows.is_float32 and converged:
+                gap += self._rounding_loss(coef, run.point.value)
+                needs_float64 = gap > stopping.accepted_gap
         return Solution(
-            coef=self._objective.to_user_units(run.point),
+            coef=coef,
             loss=run.point.value,
             gradient_norm=run.gradient_norm,
             ege=problem.cost,
             stop_reason=reason,
+            converged=converged and not needs_float64,
+            optimality_gap=gap,
             history=run.history,
-            start_history=self._start_history,
-            optimality_gap=np.nan,
-            is_separated=run.point.value < bound,
+            start_history=start_history,
+            is_separated=run.point.value < separation_threshold(problem),
+            outlier_columns=self._columns.statistics.with_outliers.tolist(),
+            needs_float64=needs_float64,
         )
 
-    def _strategy(self, problem: LossProblem) -> Strategy:
-        settings, n_rows = self._settings, problem.rows.n_rows
-        constants = settings.constants
-        # A tighter tol must not keep the automatic rule's samples small for longer.
-        least_tol = DEFAULT_TOL if settings.sample_bounds == "auto" else 1e-300
-        finite_sum = FiniteSum(
-            SampleSizeBound(n_rows, self._plan.unknowns, constants.failure_probability),
-            problem.hessian_bound,
-            settings.sample_fraction,
-            problem.plan.sample_bounds,
-            calibration_tol=max(settings.tol, least_tol),
-        )
-        return problem.plan.strategy(constants, settings.tol, finite_sum)
-
-    def _run(
-        self, problem: LossProblem, start: LossPoint, stopping: Stopping
-    ) -> ARC[LossPoint]:
-        constants = self._settings.constants
-        return ARC(
-            problem,
-            start,
-            strategy=self._strategy(problem),
-            solver=self._plan.solver,
-            constants=constants,
-            steering=None if constants.sigma_update == "constant" else SigmaKeeper(),
-            stopping=stopping,
-            started_at=self._started_at,
+    def explanation(self, C: float) -> list[str]:
+        """Say in a few sentences what a fit with this ``C`` chooses, and why."""
+        return explain(
+            self._columns, self._penalty(C), self._plan, self._settings, self._span
         )
 
-    def _tightened(self, stopping: Stopping) -> Stopping:
-        """Ask for more where a few rows' curvature hides what the rest would gain."""
-        columns = self._objective.columns
-        if columns.tail_excess == 1 or not isinstance(stopping, RelativeStopping):
-            return stopping
-        most = _MOST_TIGHTENING[columns.rows.loss.is_convex]
-        return stopping.tightened(min(columns.tail_excess, most))
+    def _penalty(self, C: float) -> ColumnPenalty:
+        factor = self._columns.rows.loss.penalty_factor
+        return self._unit_penalty.times(1 / factor / C / self._total_weight)
 
-    def _cold_start(self, problem: LossProblem) -> LossPoint:
-        if self._settings.start == "zero":
-            return problem.evaluate(np.zeros(problem.shape).ravel())
-        objective, loss = self._objective, problem.rows.loss
-        samples = starting_rows(
-            objective.columns, problem.rows, self._plan, problem.rng
+    def _problem(self, C: float) -> LossProblem:
+        columns, penalty, plan = self._columns, self._penalty(C), self._plan
+        coordinates = choose_coordinates(columns, penalty, plan, self._settings)
+        problem = build_problem(
+            columns, penalty, coordinates, plan, self._settings, self._rng
         )
-        starts, stopping = [], self._tightened(_ROUGH)
-        for rows in samples:
-            rough = objective.for_start(problem, rows, LogLoss(loss.n_classes))
-            starts.append(self._descend(rough, [objective.prior(rough)], stopping))
-            stopping = _ROUGH  # The rows that follow are tame.
-        if self._plan.refines_start:
-            sampled = objective.for_start(problem, samples[0], loss)
-            starts = [self._descend(sampled, starts, _REFINED)]
-        return _lowest(problem, starts or [objective.prior(problem)])
+        if self._span is not None:
+            problem.meter.total += self._span.ege
+        return problem
 
-    def _descend(
-        self, problem: LossProblem, starts: list[np.ndarray], stopping: Stopping
-    ) -> np.ndarray:
-        run = self._run(problem, _lowest(problem, starts), stopping)
-        run.run()
-        self._start_history += run.history
-        return run.point.x
+    def _rounding_loss(self, coef: np.ndarray, value: float) -> float:
+        moments = self._span.moments if self._span else self._columns.statistics[:2]
+        return rounding_loss(self._given_rows, coef, *moments, value)
 
-    def _warm_start(self, problem: LossProblem, coef: np.ndarray) -> LossPoint | None:
-        point = self._objective.point_at(problem, coef)
-        # A start that is worse than no model may lie on the plateau, with no gradient.
-        loss = problem.rows.loss
-        is_useless = not point.value <= loss.value_at_zero + 1e-9
-        # With a kink, all zeros can be a poor local minimum.
-        is_useless |= not (loss.is_convex or problem.kink is None or coef[:-1].any())
-        return None if is_useless and self._settings.start != "zero" else point
+    def _to_solver_units(self, coef: np.ndarray) -> np.ndarray:
+        coef = coef.astype(float) if self._span is None else self._span.reduce(coef)
+        if self._settings.positive:
+            np.maximum(coef[:-1], 0, out=coef[:-1])
+        coef[-1] += self._columns.centre @ coef[:-1]
+        return self._without_common_shift(coef)
 
+    def _to_original_units(self, point: LossPoint) -> np.ndarray:
+        coef = point.evaluation.coef.copy()
+        coef[-1] -= self._columns.centre.dot(coef[:-1])
+        coef = self._without_common_shift(coef)
+        return coef if self._span is None else self._span.expand(coef)
 
-def _lowest(problem: LossProblem, starts: list[np.ndarray]) -> LossPoint:
-    return min(map(problem.evaluate, starts), key=lambda point: point.value)
+    def _without_common_shift(self, coef: np.ndarray) -> np.ndarray:
+        """Centre the coefficients over the classes, which changes no probability.
 
-
-def _check_size(n_unknowns: int, solver: str) -> None:
-    if solver == "exact" and n_unknowns > MAX_EXACT_UNKNOWNS:
-        raise ValueError(
-            f"subproblem_solver='exact' takes at most {MAX_EXACT_UNKNOWNS:,} unknowns "
-            f"(classes times columns), and this problem has {n_unknowns:,}. Use 'auto' "
-            "or 'lanczos', which form no such matrix."
-        )
-    check_size(n_unknowns)
+        It could raise an L1 penalty, so there only the intercepts are centred.
+        """
+        if (n_outputs := coef.shape[1]) > 1:
+            part = coef[-1:] if self._settings.is_nonsmooth else coef
+            part -= part.dot(np.full((n_outputs, 1), 1 / n_outputs))
+        return coef

@@ -1,57 +1,105 @@
 """Rows with more columns than there are rows, rewritten on a basis of their span.
 
-Under a penalty on ‖coef‖², the minimum lies in that span. An orthonormal basis of it
-keeps both the margins and the penalty, so the fit needs only as many columns as rows.
+Under a penalty on ‖coef‖², the minimum lies in that span (Hastie and Tibshirani, 2004).
+An orthonormal basis of it keeps both the margins and the penalty, so the fit needs only
+as many columns as rows. Columns are first rescaled so that their penalties are equal.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack, qr, solve_triangular
 
 from .._kernels.threads import split
-from .._rows.costs import MULTIPLY_ADD
+from .._rows.costs import MULTIPLY_ADD, RowCosts, factoring_cost
+from .._rows.interface import Rows
 from .._rows.local import LocalRows
 from .._rows.matrix import Matrix
 from .._rows.moments import far_columns
+from .penalty import unit_penalty
+from .plan import FEW_COLUMNS, MOST_MATRIX_ENTRIES, product_cost
+from .settings import Settings
 
 # A Gram matrix keeps too few digits of what is below this share of its size.
 _LEAST_SHARE = 1e-9
 # Below this share, what is left of a row after the earlier ones is rounding.
 _ROUNDING = 1e-12
 _COPIED_ENTRIES = 1 << 16
+# A fit on the original columns would take about this many products.
+_PRODUCTS_A_FIT = 100
+
+
+def row_span(rows: Rows, settings: Settings) -> Span | None:
+    """Return the reduced rows, if the penalty allows that and it saves time."""
+    n, d, costs, weights = (
+        rows.n_rows,
+        rows.n_features,
+        rows.costs,
+        settings.penalty_weights,
+    )
+    if d <= max(n, FEW_COLUMNS) or n * n > MOST_MATRIX_ENTRIES:
+        return None
+    if settings.is_nonsmooth or not settings.reduces_to_span:
+        return None
+    if weights is not None and not weights.all():
+        return None
+    if costs.is_sparse and n * d > MOST_MATRIX_ENTRIES / 8:  # They are made dense.
+        return None
+    saved = product_cost(costs, rows.n_outputs, n)
+    saved -= product_cost(RowCosts(n, n, False), rows.n_outputs, n)
+    if MULTIPLY_ADD * n * n * d / 2 + factoring_cost(n) >= _PRODUCTS_A_FIT * saved:
+        return None
+    local = rows.in_memory()
+    return None if local is None else Span(local, settings)
 
 
 class Span:
-    """``rows`` holds those of any weight, centred if there is an intercept."""
+    """``rows`` holds the rows of any weight, centred if there is an intercept."""
 
-    def __init__(self, rows: LocalRows, fit_intercept: bool) -> None:
-        mean, variance = rows.moments()
+    def __init__(self, rows: LocalRows, settings: Settings) -> None:
+        self.moments = mean, variance = rows.moments()
         kept = slice(None) if rows.weights.all() else rows.weights.nonzero()[0]
         X, threads = rows.matrix.X, rows.matrix.threads
-        X = (X.toarray() if rows.matrix.is_sparse else X)[kept]
-        self._centre = mean if fit_intercept else 0 * mean
+        X = (X.toarray() if sparse.issparse(X) else X)[kept]
+        self._centre = mean if settings.fit_intercept else 0 * mean
         self._matrix = Matrix(X, threads, self._centre)
         self._basis: np.ndarray | None = None
         squares = variance + (mean - self._centre) ** 2
         self._far = far_columns(self._centre, squares).nonzero()[0]
-        reduced = self._from_gram(squares, len(X) - fit_intercept)
+        deviations = variance if settings.standardize else None
+        penalty = unit_penalty(len(mean), 0.0, settings.penalty_weights, deviations)
+        #: Multiplying the columns by these factors gives them all the same penalty.
+        self._scale = penalty.l2[:-1] ** -0.5
+        squares *= self._scale**2
+        full_rank = len(X) - settings.fit_intercept
+        reduced = self._from_gram(squares, full_rank)
         if reduced is None:
-            reduced = self._from_reflections(squares, len(X) - fit_intercept)
+            reduced = self._from_qr(squares, full_rank)
         labelled = rows.labels[kept], rows.weights[kept], rows.class_shares, rows.loss
         self.rows = LocalRows(Matrix(reduced, threads), *labelled)
+        #: The settings for ``rows``, whose columns all have the same penalty.
+        self.settings = replace(settings, standardize=False, penalty_weights=None)
+        self.n_original_features = rows.n_features
+        self.ege = (len(X) + 1) / 2 / rows.n_outputs
 
     def _gram(self, squares: np.ndarray) -> np.ndarray:
-        X, centre = self._matrix.X, self._centre
+        X, centre, scale = self._matrix.X, self._centre, self._scale
         n_rows = len(X)
-        is_centred = X.dtype == np.float64 and centre @ centre <= 1e-20 * squares.sum()
-        step = X.shape[1] if is_centred else max(256, _COPIED_ENTRIES // n_rows)
+        is_ready = X.dtype == np.float64 and centre @ centre <= 1e-20 * squares.sum()
+        is_ready = is_ready and (scale == 1).all()
+        step = X.shape[1] if is_ready else max(256, _COPIED_ENTRIES // n_rows)
 
         def gram_of(block: tuple[int, int]) -> np.ndarray:
             gram = np.zeros((n_rows, n_rows))
             for start in range(*block, step):
                 columns = slice(start, min(start + step, block[1]))
-                part = X[:, columns] if is_centred else X[:, columns] - centre[columns]
+                part = X[:, columns]
+                if not is_ready:
+                    part = part - centre[columns]
+                    part *= scale[columns]
                 gram += part @ part.T
             return gram
 
@@ -59,25 +107,24 @@ class Span:
         return self._matrix.threads.sum(gram_of, split(X.shape[1], work, 8 * n_rows**2))
 
     def _from_gram(self, squares: np.ndarray, full_rank: int) -> np.ndarray | None:
-        """Take the cheap way, unless it loses small columns beside large ones."""
+        """Factor the rows' Gram matrix, unless rounding may have hidden a direction."""
         gram = self._gram(squares)
         largest = gram.diagonal().max()
         factor, order, rank, _ = lapack.dpstrf(gram.T, _ROUNDING * largest, lower=True)
-        rank = min(rank, full_rank)
-        if rank == 0 or not largest > 1e-250:
+        if not (rank >= full_rank > 0 and largest > 1e-250):
             return None
-        is_clear = factor[rank - 1, rank - 1] ** 2 > _LEAST_SHARE * largest
-        least = squares.min(initial=np.inf, where=squares > 0)
-        if not is_clear or (rank < full_rank and least < _LEAST_SHARE * largest):
+        rank = full_rank
+        if not factor[rank - 1, rank - 1] ** 2 > _LEAST_SHARE * largest:
             return None
         lower = np.tril(factor[:, :rank])
         self._pivots, self._triangle = order[:rank] - 1, lower[:rank]
         return lower[np.argsort(order)]
 
-    def _from_reflections(self, squares: np.ndarray, full_rank: int) -> np.ndarray:
+    def _from_qr(self, squares: np.ndarray, full_rank: int) -> np.ndarray:
         """With the large columns first, a pivoted QR keeps every column's digits."""
         by_size = np.argsort(-squares, kind="stable")
         centred = self._matrix.X[:, by_size] - self._centre[by_size]
+        centred *= self._scale[by_size]
         centred[:, squares[by_size] == 0] = 0
         basis, upper, order = qr(
             centred.T, True, mode="economic", pivoting=True, check_finite=False
@@ -91,11 +138,11 @@ class Span:
     def expand(self, coef: np.ndarray) -> np.ndarray:
         """Turn coefficients for ``rows`` into those for the columns of X."""
         if self._basis is not None:
-            slopes = self._basis @ coef[:-1]
+            slopes = self._scale[:, None] * (self._basis @ coef[:-1])
         else:
             shares = np.zeros((self._matrix.n_rows, coef.shape[1]))
             shares[self._pivots] = _solve(self._triangle, coef[:-1], "T")
-            slopes = self._combine(shares)
+            slopes = self._scale[:, None] ** 2 * self._combine(shares)
         return np.vstack([slopes, coef[-1] - self._centre @ slopes])
 
     def _combine(self, shares: np.ndarray) -> np.ndarray:
@@ -110,7 +157,9 @@ class Span:
         slopes = coef[:-1].astype(float, order="C")
         intercepts = coef[-1] + self._centre @ slopes
         if self._basis is not None:
-            return np.vstack([self._basis.T @ slopes, intercepts])
+            return np.vstack(
+                [self._basis.T @ (slopes / self._scale[:, None]), intercepts]
+            )
         through_centre = np.vstack([slopes, 0 * intercepts])
         margins = np.vstack([part for _, part in self._matrix.margins(through_centre)])
         return np.vstack([_solve(self._triangle, margins[self._pivots]), intercepts])

@@ -93,10 +93,10 @@ def _bounded(*Cs: float) -> tuple[float, float, float]:
 def _slopes_of_empty_model(data: TrainingData, settings: Settings) -> np.ndarray:
     """Return the L1 strength that just holds each column at zero in an empty model."""
     rows = data.rows
-    coef = np.zeros((rows.n_features + 1, rows.width))
+    coef = np.zeros((rows.n_features + 1, rows.n_outputs))
     if settings.fit_intercept:
         logs = np.log(np.maximum(rows.class_shares, 1e-300))
-        coef[-1] = logs[1] - logs[0] if rows.width == 1 else logs
+        coef[-1] = logs[1] - logs[0] if rows.n_outputs == 1 else logs
     gradient = rows.evaluate(coef).gradient[:-1]
     return np.maximum(-gradient if settings.positive else abs(gradient), 0).max(axis=1)
 

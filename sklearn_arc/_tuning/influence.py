@@ -42,12 +42,12 @@ class ColumnForm:
         self.rows = rows
 
     def steps(self, coef: np.ndarray, ridge: np.ndarray, active: np.ndarray) -> Steps:
-        at, (size, width) = self.rows.evaluate(coef), coef.shape
+        at, (size, n_outputs) = self.rows.evaluate(coef), coef.shape
         try:
             convex, (kept, root) = False, self._root(at, ridge, active, convex=False)
         except np.linalg.LinAlgError:  # The squared error, short of a strict minimum.
             convex, (kept, root) = True, self._root(at, ridge, active, convex=True)
-        if width == 1:
+        if n_outputs == 1:
             directions = np.zeros((size, max(1, len(kept))))
             directions[kept, : len(kept)] = root.T
             return partial(_two_class_steps, directions, convex)
@@ -55,8 +55,8 @@ class ColumnForm:
         if len(kept):
             lower = lapack.dlauum(root, lower=True, overwrite_c=True)[0]
             inverse[np.ix_(kept, kept)] = lower + np.tril(lower, -1).T
-        first, second = np.triu_indices(width)
-        by_pair = inverse.reshape(size, width, size, width)[:, first, :, second]
+        first, second = np.triu_indices(n_outputs)
+        by_pair = inverse.reshape(size, n_outputs, size, n_outputs)[:, first, :, second]
         # The identity makes the same pass return x itself.
         blocks = np.hstack([*by_pair, np.eye(size)])
         return partial(_many_class_steps, blocks, convex)
@@ -72,7 +72,7 @@ class ColumnForm:
         form = Form(convex=convex, is_multiplied=False)
         hessian = rows.curvature(at, rows.n_rows, False, rng, form).matrix()
         least = _LEAST_RIDGE * abs(hessian.diagonal()).reshape(active.shape).max(axis=1)
-        added = np.maximum(ridge, least).repeat(rows.width)
+        added = np.maximum(ridge, least).repeat(rows.n_outputs)
         hessian[np.diag_indices(len(hessian))] += added
         kept = (active.ravel() & (added > 0)).nonzero()[0]
         if len(kept) == 0:
@@ -94,9 +94,9 @@ def _many_class_steps(
     blocks: np.ndarray, convex: bool, part: LocalRows, margins: np.ndarray
 ) -> np.ndarray:
     """``blocks`` holds H⁻¹'s block for each pair of classes, and then an identity."""
-    steps, width = np.empty(margins.shape), margins.shape[1]
-    first, second = np.triu_indices(width)
-    pairs = np.empty((width, width), int)
+    steps, n_outputs = np.empty(margins.shape), margins.shape[1]
+    first, second = np.triu_indices(n_outputs)
+    pairs = np.empty((n_outputs, n_outputs), int)
     pairs[first, second] = pairs[second, first] = np.arange(len(first))
     for block, products in part.matrix.margins(blocks):
         products = products.reshape(len(products), -1, len(blocks))
@@ -182,12 +182,12 @@ def _inverses(values: np.ndarray, where: np.ndarray) -> np.ndarray:
 
 def _inverse_blocks(signs: np.ndarray, B: np.ndarray, G: np.ndarray) -> np.ndarray:
     """Return each row's block of (S + Bᵀ G B)⁻¹. G's middle axis is the margins."""
-    n_rows, width = signs.shape
-    right = (G[..., None] * B.transpose(1, 0, 2)).reshape(n_rows, width, -1)
+    n_rows, n_outputs = signs.shape
+    right = (G[..., None] * B.transpose(1, 0, 2)).reshape(n_rows, n_outputs, -1)
     system = (B.transpose(0, 2, 1) @ right).reshape(signs.size, -1)
     system[np.diag_indices(signs.size)] += signs.ravel()
     if signs.min() > 0:  # Cholesky's method takes a third of the work.
-        root = _inverse_factor(system).T.reshape(n_rows, width, -1)
+        root = _inverse_factor(system).T.reshape(n_rows, n_outputs, -1)
         return root @ root.transpose(0, 2, 1)
     return np.einsum("ijik->ijk", np.linalg.inv(system).reshape(signs.shape * 2))
 

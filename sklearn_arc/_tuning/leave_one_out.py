@@ -34,8 +34,8 @@ def check_data(data: TrainingData) -> None:
             "cv='loo' needs at least two classes that have weight. Check sample_weight "
             "and class_weight, or use cv=5."
         )
-    if min(rows.n_rows, rows.n_features) * rows.width > MAX_SIDE:
-        classes = f", times the {rows.width} classes," * (rows.width > 1)
+    if min(rows.n_rows, rows.n_features) * rows.n_outputs > MAX_SIDE:
+        classes = f", times the {rows.n_outputs} classes," * (rows.n_outputs > 1)
         raise ValueError(
             f"X is too large for cv='loo': the smaller of its {rows.n_rows:,} rows and "
             f"{rows.n_features:,} columns{classes} is above {MAX_SIDE:,}. Use cv=5, "

@@ -68,7 +68,7 @@ class Path:
                     *self._scoring(candidate, solution.coef),
                     ended - started,
                     perf_counter() - ended,
-                    solution.stop_reason != "max_iter",
+                    solution.converged,
                     self._scoring.drops_weights,
                 )
             if not grid.is_adaptive:

@@ -180,11 +180,11 @@ class ScorerScoring:
         labels = np.array([0, 0, 1, 1, 1])
         margins = np.array([[-1.0], [0.5], [2.0], [1.0], [-0.7]])
         X, scores = self._fold.X[np.zeros(len(labels), int)], []
-        stand_in = FixedPredictions(model, X, margins)
+        predictor = FixedPredictions(model, X, margins)
         for classes in (self._data.classes, np.arange(2)):
-            stand_in.classes_ = classes
+            predictor.classes_ = classes
             try:
-                scores.append(self._scorer(stand_in, X, classes[labels]))
+                scores.append(self._scorer(predictor, X, classes[labels]))
             except Exception:  # It needs the user's labels, or the real model.
                 return False
         return bool(scores[0] == scores[1] != 0)

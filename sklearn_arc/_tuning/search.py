@@ -131,5 +131,5 @@ def _numbered(everything: Labelled, data: TrainingData) -> Labelled:
 
 
 def _is_worth_sharing(n_jobs: int | None, data: TrainingData) -> bool:
-    work = data.rows.n_rows * data.rows.costs.product(data.rows.width)
+    work = data.rows.n_rows * data.rows.costs.product(data.rows.n_outputs)
     return effective_n_jobs(n_jobs) > 1 and work >= _LEAST_PARALLEL_WORK

@@ -50,7 +50,7 @@ def test_passes_match_local_rows(n_classes, is_sparse, limit, monkeypatch):
             [rows.n_rows, rows.least_weight, at.loss, *rows.class_shares],
             [rows.hessian_bound(at, True), rows.hessian_bound(at, False)],
             at.gradient,
-            rows.second_moments(360, False, rng),
+            rows.second_moments(360, rng),
             hessian.product(second),
             hessian.matrix(),
             hessian.class_blocks(360),

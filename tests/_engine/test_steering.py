@@ -5,36 +5,38 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sklearn_arc._engine.steering import SigmaKeeper
+from sklearn_arc._engine.steering import SigmaSafeguards
 from sklearn_arc._engine.subproblem.model import Step
 
 
 class Parabola:
-    """The model −s + bend·s²/2 + σs³/3, minimised by the quadratic formula."""
+    """The model −s + curvature·s²/2 + σs³/3, minimised by the quadratic formula."""
 
-    def __init__(self, bend):
-        self.bend = bend
+    def __init__(self, curvature):
+        self.curvature = curvature
 
     def minimise(self, sigma):
-        s = (np.sqrt(self.bend**2 + 4 * sigma) - self.bend) / (2 * sigma)
-        return Step(np.array([s]), s, s - self.bend * s * s / 2)
+        s = (np.sqrt(self.curvature**2 + 4 * sigma) - self.curvature) / (2 * sigma)
+        return Step(np.array([s]), s, s - self.curvature * s * s / 2)
 
 
-@pytest.mark.parametrize("bend", [-1.0, 0.0])
-def test_a_step_that_promises_more_than_the_value_is_cut_at_once(bend):
-    assert Parabola(bend).minimise(1e-6).predicted_decrease >= 1000
-    step, sigma = SigmaKeeper().step(Parabola(bend), 1e-6, SimpleNamespace(value=1.0))
+@pytest.mark.parametrize("curvature", [-1.0, 0.0])
+def test_a_step_that_promises_more_than_the_value_is_cut_at_once(curvature):
+    assert Parabola(curvature).minimise(1e-6).predicted_decrease >= 1000
+    step, sigma = SigmaSafeguards().step(
+        Parabola(curvature), 1e-6, SimpleNamespace(value=1.0)
+    )
     assert step.predicted_decrease < 100
-    assert step.norm == Parabola(bend).minimise(sigma).norm
+    assert step.norm == Parabola(curvature).minimise(sigma).norm
 
 
 def test_a_plausible_step_keeps_its_sigma():
     assert (
-        SigmaKeeper().step(Parabola(1.0), 1e-6, SimpleNamespace(value=1.0))[1] == 1e-6
+        SigmaSafeguards().step(Parabola(1.0), 1e-6, SimpleNamespace(value=1.0))[1] == 1e-6
     )
 
 
 def test_an_idle_sigma_falls_no_further():
-    keeper, model, point = SigmaKeeper(), Parabola(1.0), SimpleNamespace(value=1.0)
+    keeper, model, point = SigmaSafeguards(), Parabola(1.0), SimpleNamespace(value=1.0)
     keeper.record_success(keeper.step(model, 1e-4, point)[0])
     assert keeper.step(model, 1e-5, point)[1] == 1e-4

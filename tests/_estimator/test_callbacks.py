@@ -64,7 +64,7 @@ def test_callback_stops_the_fit_where_max_iter_would(capsys):
     assert "a callback asked" in capsys.readouterr().out
     for count in (1, 2):
         with pytest.warns(ConvergenceWarning):
-            cut = ARCSigmoidClassifier(max_iter=count).fit(X, y)
+            cut = ARCSigmoidClassifier(max_iter=count, ftol=0).fit(X, y)
         assert_allclose(
             recorder.models[count - 1].predict_proba(X), cut.predict_proba(X)
         )

@@ -57,7 +57,7 @@ def test_history_rows_describe_the_model_after_each_iteration(data):
 @pytest.mark.parametrize(("name", "share"), [("full", 1.0), ("fixed", 0.25)])
 def test_ege_counts_passes_and_formed_hessians(data, name, share):
     model = ARCSigmoidClassifier(name, subproblem_solver="exact", **PAPER)
-    model.set_params(sample_fraction=share).fit(*data)
+    model.set_params(sample_fraction=share, ftol=1e-6).fit(*data)
     n_hessians = 1 + np.isin(model.history_["outcome"][:-1], ACCEPTED).sum()
     hessian_cost = share * (model.coef_.size + model.intercept_.size + 1) / 2
     assert model.ege_ == pytest.approx(1 + model.n_iter_ + n_hessians * hessian_cost)

@@ -79,4 +79,6 @@ def test_search_prints_its_grid_and_then_the_refit(parameters, metric, edge, cap
 def test_verbose_2_first_prints_the_plan(data, capsys):
     ARCSigmoidClassifier(subproblem_solver="exact", verbose=2).fit(*data)
     plan = capsys.readouterr().out.partition("\nEGE")[0].splitlines()
-    assert plan[0] == "Plan:" and "  solver: Exact" in plan
+    topics = [line.partition(":")[0] for line in plan if not line.startswith(" ")]
+    assert topics == ["Columns", "Start", "Hessian", "Steps"]
+    assert "subproblem_solver='exact'" in plan[-1]

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sklearn_arc._kernels import descent_twins, loader, twins
-from sklearn_arc._rows.excerpt import Excerpt
+from sklearn_arc._rows.column_subset import ColumnSubset
 
 if loader.active is twins:
     pytest.skip("the compiled kernels are not in use", allow_module_level=True)
@@ -15,7 +15,7 @@ SHIFT = 0.01
 
 
 class Case:
-    """A quadratic over some of the pairs of a column and a margin, with its kinks."""
+    """A quadratic over some of the pairs of a column and a margin, with a penalty."""
 
     def __init__(self, layout, n_margins, n_rows):
         rng = np.random.default_rng(n_rows)
@@ -32,7 +32,7 @@ class Case:
             centred = (np.eye(n_margins) - own_p)[:, margins] * x[columns]
             self.matrix += centred.T * own_q @ centred
         store = sparse.csc_array if layout == "sparse" else np.asfortranarray
-        self.layout, self.excerpt = layout, Excerpt(store(X), q, p)
+        self.layout, self.excerpt = layout, ColumnSubset(store(X), q, p)
         # Coordinates are free, under L1, or also bounded.
         kinds = np.arange(size) % 3
         self.up, self.down = np.array([[0, 0.2, 0.1], [0, 0.2, np.inf]])[

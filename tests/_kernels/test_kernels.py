@@ -47,11 +47,14 @@ class Case:
         self.rng = np.random.default_rng(data.draw(seeds))
         self.n_rows = data.draw(row_counts)
         self.size = 1 + data.draw(st.sampled_from([1, 2, 3, 8, 15, 39, 40, 65, 130]))
-        self.width = data.draw(widths)
+        self.n_outputs = data.draw(widths)
         start = data.draw(st.just(0) | st.integers(0, self.n_rows - 1))
         stop = data.draw(st.just(self.n_rows) | st.integers(start + 1, self.n_rows))
         self.block = start, stop
-        n_classes, name = max(2, self.width), data.draw(st.sampled_from(list(LOSSES)))
+        n_classes, name = (
+            max(2, self.n_outputs),
+            data.draw(st.sampled_from(list(LOSSES))),
+        )
         self.loss = LOSSES[name](n_classes, data.draw(st.booleans()))
         self.labels = self.rng.integers(n_classes, size=self.n_rows, dtype=np.int32)
         X = make_matrix(self.rng, (self.n_rows, self.size - 1), layout, dtype)
@@ -117,7 +120,7 @@ def test_evaluate(layout, dtype, data):
         "evaluate",
         *case.block,
         case.loss,
-        scale * case.normal(case.size, case.width),
+        scale * case.normal(case.size, case.n_outputs),
         case.labels,
         np.maximum(case.normal(n), 0),
         case.rng.random(n) if data.draw(st.booleans()) else None,
@@ -131,7 +134,7 @@ def test_evaluate(layout, dtype, data):
 def test_sample(layout, dtype, data):
     case = Case(data, layout, dtype)
     convex, single, keep = (data.draw(st.booleans()) for _ in range(3))
-    rows, (coef, vector) = case.some_rows(), case.normal(2, case.size, case.width)
+    rows, (coef, vector) = case.some_rows(), case.normal(2, case.size, case.n_outputs)
     arguments = rows, case.labels[rows], case.rng.random(len(rows)), case.loss, coef
     *samples, expected = (
         module.Sample(kernels, *arguments, convex, single, keep)
@@ -153,7 +156,7 @@ def test_moments(layout, dtype, data):
 @on_every_matrix
 def test_project(layout, dtype, data):
     case = Case(data, layout, dtype)
-    case.compare("project", *case.block, case.normal(case.size, case.width))
+    case.compare("project", *case.block, case.normal(case.size, case.n_outputs))
 
 
 @on_every_matrix
@@ -229,9 +232,12 @@ def test_draw(compiled, seed, n_rows, size, density):
 
 
 @given(seeds, st.integers(1, 20), widths)
-def test_solve_blocks(seed, size, width):
+def test_solve_blocks(seed, size, n_outputs):
     rng = np.random.default_rng(seed)
-    roots, right = rng.normal(size=(width, size, 2 * size)), rng.random((size, width))
+    roots, right = (
+        rng.normal(size=(n_outputs, size, 2 * size)),
+        rng.random((size, n_outputs)),
+    )
     blocks = roots @ roots.transpose(0, 2, 1)
     expected = np.linalg.solve(blocks, right.T[:, :, None])[:, :, 0].T
     for module in (*MODULES, twins):

@@ -45,7 +45,7 @@ class Case:
         self.rows = LocalRows(
             matrix, self.labels, self.weights, shares, LOSSES[loss](n_classes)
         )
-        self.coef = rng.standard_normal((n_features + 1, self.rows.width))
+        self.coef = rng.standard_normal((n_features + 1, self.rows.n_outputs))
         self.at = self.rows.evaluate(self.coef)
 
     def loss(self, coef):
@@ -86,11 +86,11 @@ def test_class_blocks_and_their_moments(
 ):
     with Threads() as threads:
         case = Case(threads, seed, n_rows, n_features, n_classes, store, loss)
-        convex, width = case.curvature(n_rows, convex=True), case.rows.width
+        convex, n_outputs = case.curvature(n_rows, convex=True), case.rows.n_outputs
         whole, blocks = convex.matrix(), convex.class_blocks(n_rows)
         sums, squares = convex.moments()
     for k, block in enumerate(blocks):
-        assert_allclose(block, whole[k::width, k::width], atol=1e-12)
+        assert_allclose(block, whole[k::n_outputs, k::n_outputs], atol=1e-12)
         assert_allclose(
             [sums[:, k], squares[:, k]], [block[-1], block.diagonal()], atol=1e-12
         )

@@ -71,7 +71,7 @@ def test_passes_match_numpy(form, n_classes):
     labelled = labels, weights, np.ones(n_classes), LOSSES["log_loss"](n_classes)
     ours = LocalRows(matrix, *labelled)
     plain = LocalRows(Matrix(design[:, :-1].copy(), Threads(1)), *labelled)
-    coef, vector = rng.normal(0, 0.1, (2, design.shape[1], ours.width))
+    coef, vector = rng.normal(0, 0.1, (2, design.shape[1], ours.n_outputs))
     some, scale = np.arange(0, N_ROWS, 2, dtype=np.int64), rng.random(len(coef))
 
     def results(rows):

@@ -43,8 +43,8 @@ def test_a_million_sparse_columns(n_classes, loss):
 )
 def test_memory_follows_the_rows_and_the_columns(n_classes, n_rows, n_features, loss):
     X, y = make_data(n_classes, n_rows, n_features)
-    width = 1 if n_classes == 2 else n_classes
-    with memory_below(4e6 + 8 * width * (25 * n_rows + 20 * n_features**2)):
+    n_outputs = 1 if n_classes == 2 else n_classes
+    with memory_below(4e6 + 8 * n_outputs * (25 * n_rows + 20 * n_features**2)):
         ARCSigmoidClassifier(loss=loss).fit(X, y)
 
 

@@ -68,10 +68,10 @@ def test_redundant_columns(fit, tight, data, C, store):
 
 @dense_and_sparse
 @pytest.mark.parametrize("fit_intercept", [True, False])
-@pytest.mark.parametrize("width", [2, 900])
-def test_all_columns_zero(fit, data, store, fit_intercept, width):
+@pytest.mark.parametrize("n_outputs", [2, 900])
+def test_all_columns_zero(fit, data, store, fit_intercept, n_outputs):
     y = data[1]
-    X = store(np.zeros((len(y), width)))
+    X = store(np.zeros((len(y), n_outputs)))
     shares = np.bincount(y) / len(y) if fit_intercept else 1 / (y.max() + 1)
     model = fit(X, y, fit_intercept=fit_intercept)
     assert_allclose(model.predict_proba(X)[0], shares, atol=1e-3)
@@ -134,9 +134,9 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("width", [4, 600])
-def test_forms_of_x(form, width):
-    X, y = make_data(3, 80, width)
+@pytest.mark.parametrize("n_outputs", [4, 600])
+def test_forms_of_x(form, n_outputs):
+    X, y = make_data(3, 80, n_outputs)
     X = np.round(X)
     given = FORMS[form](X.copy())
     model = lasso(given, y, loss="log_loss")

@@ -9,15 +9,15 @@ from sklearn_arc import ARCSigmoidClassifier
 from sklearn_arc._solver.line_search import Line, best_length, is_worth_searching
 
 
-@pytest.mark.parametrize("bend", [0, 0.05, 0.5])
+@pytest.mark.parametrize("curvature", [0, 0.05, 0.5])
 @pytest.mark.parametrize("limit", [0, 0.1, 0.4])
 @pytest.mark.parametrize("rate", [0.7, 1, 2, 4])
-def test_a_loss_that_flattens_exponentially(rate, limit, bend):
+def test_a_loss_that_flattens_exponentially(rate, limit, curvature):
     def value(t):
-        return np.exp(-rate * t) + limit * t + bend * t * t / 2
+        return np.exp(-rate * t) + limit * t + curvature * t * t / 2
 
-    last_slope = limit + bend - rate * np.exp(-rate)
-    line = Line(limit - rate, last_slope, value(1) - value(0), bend)
+    last_slope = limit + curvature - rate * np.exp(-rate)
+    line = Line(limit - rate, last_slope, value(1) - value(0), curvature)
     best = minimize_scalar(value, bounds=(0.3, 4)).x
     assert best_length(line, 4) == pytest.approx(best, rel=0.04)
 

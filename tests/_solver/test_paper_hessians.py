@@ -18,14 +18,14 @@ def in_step_coordinates(problem, point, A, labels, model):
     Only the change of variables comes from the problem.
     """
     coef = point.evaluation.coef
-    size, width = coef.shape
+    size, n_outputs = coef.shape
     A = np.c_[A - A.mean(axis=0) if model.precondition else A, np.ones(len(A))]
     hessian = dense_hessian(A, labels, coef)
     penalty = 1 / (len(set(labels)) * model.C * len(A))
     hessian += penalty * np.diag(np.arange(coef.size) < coef[:-1].size)
     change = problem.coordinates.to_coef(np.eye(size))
     curvatures = abs(np.linalg.eigvalsh(margin_hessians(A @ coef, labels))).max(axis=1)
-    T = np.kron(change, np.eye(width))
+    T = np.kron(change, np.eye(n_outputs))
     return T.T @ hessian @ T, curvatures * norm(A @ change, axis=1) ** 2
 
 

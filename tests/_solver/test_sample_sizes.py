@@ -45,5 +45,5 @@ def test_a_dominant_penalty_allows_small_samples_and_the_same_minimum(loss, caps
     assert weak.sample_sizes_.min() == 4000
     strong = ARCSigmoidClassifier(loss=loss, C=2e-4, tol=1e-6, verbose=2).fit(X, y)
     assert strong.sample_sizes_.min() <= 2400
-    assert "Dynamic" in capsys.readouterr().out
+    assert "more of them as the steps" in " ".join(capsys.readouterr().out.split())
     assert strong.loss_ < (1 + 1e-6) * tight_fit(X, y, loss=loss, C=2e-4).loss_

@@ -1,7 +1,5 @@
 """A fit on the span of wide rows gives the model of a fit on their columns."""
 
-import re
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -43,7 +41,7 @@ def test_the_same_model(loss, n_classes, form, fit_intercept, capsys):
     X = FORMS[form](X)
     shared = {"loss": loss, "fit_intercept": fit_intercept, **STRONG}
     model = ARCSigmoidClassifier(verbose=2, **shared).fit(X, y)
-    assert re.search(r"reduces.to.span\W+True", capsys.readouterr().out)
+    assert "the 600 are replaced by" in capsys.readouterr().out
     reference = on_columns(**shared).fit(X, y)
     assert_same_model(model, X, reference, atol=1e-5)
     assert_allclose(model.coef_, reference.coef_, atol=1e-6)

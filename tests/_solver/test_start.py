@@ -5,7 +5,7 @@ import pytest
 from support import make_data
 
 from sklearn_arc import ARCSigmoidClassifier
-from sklearn_arc._solver import plan
+from sklearn_arc._solver import start
 
 
 @pytest.mark.parametrize("l1_ratio", [0.0, 1.0])
@@ -16,7 +16,7 @@ def test_a_refined_start_is_nearer_the_same_minimum(monkeypatch, n_classes, l1_r
     X[::20], y[::20] = 2 * X[::20], (y[::20] + 1) % n_classes
     fits = []
     for least_pass in (0, np.inf):
-        monkeypatch.setattr(plan, "_LEAST_REFINED_PASS", least_pass)
+        monkeypatch.setattr(start, "_LEAST_REFINED_PASS", least_pass)
         fits.append(ARCSigmoidClassifier(l1_ratio=l1_ratio).fit(X, y))
     refined, plain = fits
     assert refined.history_["step_norm"][0] < 0.9 * plain.history_["step_norm"][0]

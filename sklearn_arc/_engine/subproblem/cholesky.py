@@ -1,4 +1,8 @@
-"""A shortcut to the exact solver's step where B is positive definite."""
+"""The exact step from a few Cholesky factorisations, where B is positive definite.
+
+This is the method of Moré and Sorensen (1983), as Cartis, Gould and Toint (2011,
+section 6.1) adapt it to the cubic model: Newton's method on the secular equation.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,7 @@ _MOST_FACTORISATIONS = 8
 
 
 class Cholesky(Exact):
-    """Tries a few factorisations before the far dearer eigendecomposition."""
+    """Tries a few factorisations before the eigendecomposition, which is slower."""
 
     def minimise(self, sigma: float) -> Step:
         step = None
@@ -40,8 +44,8 @@ def minimise_definite(
     ``tolerance`` bounds ‖∇m(s)‖, given ‖s‖. ``shift`` is a first guess at μ.
     """
     if shift == 0:  # Start below the root, by ‖s‖ ≥ ‖g‖ / (‖B‖ + μ).
-        bound, force = norm(matrix.ravel()), sigma * norm(gradient)
-        shift = 2 * force / (bound + math.hypot(bound, 2 * math.sqrt(force)) + 1e-300)
+        bound, size = norm(matrix.ravel()), sigma * norm(gradient)
+        shift = 2 * size / (bound + math.hypot(bound, 2 * math.sqrt(size)) + 1e-300)
     indefinite = 0.0  # The greatest shift that has proved too small.
     for _ in range(_MOST_FACTORISATIONS):
         shifted = matrix.copy()

@@ -1,4 +1,7 @@
-"""Conjugate gradients on the cubic model itself, from products alone."""
+"""Nonlinear conjugate gradients on the cubic model, from Hessian products alone.
+
+The directions are those of Hestenes and Stiefel (1952), with a preconditioner.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,7 @@ class ConjugateGradients(CubicModel):
         if self._last is None:
             # The shift is σ‖s‖, and a step in good coordinates is about 1 long.
             self._inverse = self.hessian.approximate_inverse(sigma)
-            direction = -self._steer(gradient)
+            direction = -self._precondition(gradient)
             image = self.hessian.dot(direction)
         else:
             direction, image = self._last
@@ -49,51 +52,53 @@ class ConjugateGradients(CubicModel):
             is_solved = self._is_solved(residual, math.sqrt(squared))
             if is_solved and gain <= self._theta**2 * gained:
                 break
-            steered = self._steer(residual)
+            preconditioned = self._precondition(residual)
             # The norm is blind to flat directions, in which much may be left to gain.
-            left = 0.5 * abs(length) * float(steered.dot(residual))
+            left = 0.5 * abs(length) * float(preconditioned.dot(residual))
             if is_solved and left <= self._theta**2 * gained:
                 break
             change = residual - earlier
-            bend = float(direction.dot(change))
-            direction = direction * (float(steered.dot(change)) / bend if bend else 0.0)
-            direction -= steered
+            curvature = float(direction.dot(change))
+            direction = direction * (
+                float(preconditioned.dot(change)) / curvature if curvature else 0.0
+            )
+            direction -= preconditioned
             image = self.hessian.dot(direction)
         self._last = step, slopes - gradient
         decrease = -0.5 * float(step.dot(gradient) + step.dot(slopes))
         return Step(step, math.sqrt(squared), decrease)
 
-    def _steer(self, residual: np.ndarray) -> np.ndarray:
+    def _precondition(self, residual: np.ndarray) -> np.ndarray:
         return residual if self._inverse is None else self._inverse(residual)
 
 
 def _least_on_ray(
-    slope: float, bend: float, ss: float, sd: float, dd: float, sigma: float
+    slope: float, curvature: float, ss: float, sd: float, dd: float, sigma: float
 ) -> tuple[float, float]:
-    """Return a t that minimises slope·t + bend·t²/2 + σ‖s + td‖³/3, and its gain."""
+    """Minimise slope·t + curvature·t²/2 + σ‖s + td‖³/3. Return t, and the gain."""
     if not 1e-300 < dd < 1e300:
         return 0.0, 0.0
     before, size = math.sqrt(ss), math.sqrt(dd)
     unit = math.copysign(1 / size, -(slope + sigma * before * sd))
-    slope, bend, sd = slope * unit, bend / dd, sd * unit
-    # Start from the minimum for s = 0, with the cubic term's pull at s added.
-    pull, stiffness = -(slope + sigma * before * sd), bend + sigma * before
-    root = math.hypot(stiffness, 2 * math.sqrt(sigma * abs(pull)))
+    slope, curvature, sd = slope * unit, curvature / dd, sd * unit
+    # Start from the minimum for s = 0, with the cubic term's slope at s added.
+    descent, stiffness = -(slope + sigma * before * sd), curvature + sigma * before
+    root = math.hypot(stiffness, 2 * math.sqrt(sigma * abs(descent)))
     t = (
-        2 * pull / (stiffness + root)
+        2 * descent / (stiffness + root)
         if stiffness > 0
         else (root - stiffness) / sigma / 2
     )
     low, high, after = 0.0, math.inf, before
     for _ in range(60):
         after = math.sqrt(max(ss + t * (2 * sd + t), 1e-300))
-        first = slope + bend * t + sigma * after * (sd + t)
-        if abs(first) <= 1e-3 * pull:
+        first = slope + curvature * t + sigma * after * (sd + t)
+        if abs(first) <= 1e-3 * descent:
             break
         low, high = (t, high) if first < 0 else (low, t)
-        second = bend + sigma * (after + (sd + t) * (sd + t) / after)
+        second = curvature + sigma * (after + (sd + t) * (sd + t) / after)
         newton = t - first / second if second > 0 else math.inf
         t = newton if low < newton < high else min(2 * t, (low + high) / 2)
     # ‖s + td‖³ − ‖s‖³, written so that nothing cancels.
     growth = t * (2 * sd + t) * (after + before - after * before / (after + before))
-    return t * unit, -t * (slope + bend * t / 2) - sigma * growth / 3
+    return t * unit, -t * (slope + curvature * t / 2) - sigma * growth / 3

@@ -43,18 +43,20 @@ def minimise_diagonal(
     with μ's excess over that bound keeps its digits however close to it μ lies.
     """
     least_shift = max(0.0, -float(eigenvalues[0]))
-    gaps, pull = eigenvalues + least_shift, -gradient
-    # The hard case is the limit of a vanishing pull along the lowest eigenvector.
-    faint = sys.float_info.epsilon * max(norm(pull), least_shift * least_shift / sigma)
-    if faint == 0:
-        return Step(np.zeros_like(pull), 0.0, 0.0)
-    if abs(pull[0]) < faint:
-        pull[0] = math.copysign(faint, pull[0])
-    excess = _least_excess(gaps, np.abs(pull), least_shift, sigma)
+    gaps, rhs = eigenvalues + least_shift, -gradient
+    # The hard case is the limit of a vanishing rhs along the lowest eigenvector.
+    smallest = sys.float_info.epsilon * max(
+        norm(rhs), least_shift * least_shift / sigma
+    )
+    if smallest == 0:
+        return Step(np.zeros_like(rhs), 0.0, 0.0)
+    if abs(rhs[0]) < smallest:
+        rhs[0] = math.copysign(smallest, rhs[0])
+    excess = _least_excess(gaps, np.abs(rhs), least_shift, sigma)
     for _ in range(100):
         # Newton's method on 1/‖s‖ − σ/μ, which is concave: it rises to the root.
         denominators = gaps + excess
-        step = pull / denominators
+        step = rhs / denominators
         length, shift = norm(step), least_shift + excess
         overshoot = sigma * length / shift
         if not overshoot > 1 + 1e-13:
@@ -66,10 +68,10 @@ def minimise_diagonal(
 
 
 def _least_excess(
-    gaps: np.ndarray, pull: np.ndarray, least_shift: float, sigma: float
+    gaps: np.ndarray, rhs: np.ndarray, least_shift: float, sigma: float
 ) -> float:
     """Return a lower bound on the excess: no entry of s is longer than μ/σ."""
-    force = sigma * pull
-    root = np.hypot(gaps - least_shift, 2 * np.sqrt(force))
-    bounds = (force - gaps * least_shift) / (gaps + (least_shift + 1e-300) + root)
+    scaled_rhs = sigma * rhs
+    root = np.hypot(gaps - least_shift, 2 * np.sqrt(scaled_rhs))
+    bounds = (scaled_rhs - gaps * least_shift) / (gaps + (least_shift + 1e-300) + root)
     return max(2 * float(bounds.max()), 1e-300)

@@ -26,7 +26,7 @@ class Lanczos(CubicModel):
         if subspace.size == 0:
             # The shift is σ‖s‖, and a step in good coordinates is about 1 long.
             self._inverse = self.hessian.approximate_inverse(sigma)
-            subspace.add(self._steer(self.gradient))
+            subspace.add(self._precondition(self.gradient))
             if self.eigenvector is not None:  # To be as good as the eigen-step.
                 subspace.add(self.eigenvector)
         if subspace.size == 0:
@@ -44,7 +44,7 @@ class Lanczos(CubicModel):
             # With an inverse, the model is solved only roughly within the subspace.
             if self._inverse is None and subspace.is_noise(residual):
                 break
-            if not subspace.advance(weights, self._steer(residual)):
+            if not subspace.advance(weights, self._precondition(residual)):
                 break
         return reduced._replace(vector=step)
 
@@ -60,5 +60,5 @@ class Lanczos(CubicModel):
         step = minimise_diagonal(values, gradient @ vectors, sigma)
         return step._replace(vector=vectors @ step.vector)
 
-    def _steer(self, residual: np.ndarray) -> np.ndarray:
+    def _precondition(self, residual: np.ndarray) -> np.ndarray:
         return residual if self._inverse is None else self._inverse(residual)

@@ -26,6 +26,10 @@ class Step(NamedTuple):
     #: The model's decrease without its cubic term: the denominator of ρ.
     predicted_decrease: float
 
+    def shortened(self, share: float) -> Step:
+        vector, length, decrease = self
+        return Step(share * vector, share * length, share * decrease)
+
 
 class Solver(Protocol):
     """Builds each point's model. A subclass of ``CubicModel`` is one."""

@@ -109,8 +109,8 @@ def _may_separate(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
 
 
 def _margin_ranges(rows: LocalRows, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    own, others = np.full(rows.width, np.inf), np.full(rows.width, -np.inf)
-    if rows.width == 1:  # One class of two is all of them, which the loss shows.
+    own, others = np.full(rows.n_outputs, np.inf), np.full(rows.n_outputs, -np.inf)
+    if rows.n_outputs == 1:  # One class of two is all of them, which the loss shows.
         return others, own
     for part, margins in rows.matrix.margins(coef):
         has_weight = rows.weights[part] > 0
@@ -166,7 +166,7 @@ def _by_search(
     row_cost = MULTIPLY_ADD * (size * free) ** 2 + _GAP_COST * (free + 1)
     row_cost += _ENTRY_COST * size * free
     step_cost = _STEP_COST + rows.n_rows * row_cost + 3 * factoring_cost(size * free)
-    fit_cost = ege * rows.n_rows * rows.costs.product(rows.width)
+    fit_cost = ege * rows.n_rows * rows.costs.product(rows.n_outputs)
     steps = int((_SEARCH_SHARE * fit_cost + _FREE_COST) / step_cost) - _SETUP_STEPS
     if steps < 1:
         return None

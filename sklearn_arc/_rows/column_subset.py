@@ -17,23 +17,25 @@ _SPARSE_CALL_COST = 500_000
 
 
 @dataclass
-class Excerpt:
+class ColumnSubset:
     #: Centred, in float64, and Fortran-ordered or CSC. The last column is of ones.
     X: Any
     #: The rows' weighted q and their p, with a line for each margin.
     q: np.ndarray
     p: np.ndarray
 
-    def __add__(self, other: Excerpt) -> Excerpt:
+    def __add__(self, other: ColumnSubset) -> ColumnSubset:
         """Join the rows, and so add the Hessians."""
         if sparse.issparse(self.X) or sparse.issparse(other.X):
             X = sparse.vstack(list(map(sparse.csc_array, (self.X, other.X))), "csc")
         else:
             X = np.hstack([self.X.T, other.X.T]).T
-        return Excerpt(X, np.hstack([self.q, other.q]), np.hstack([self.p, other.p]))
+        return ColumnSubset(
+            X, np.hstack([self.q, other.q]), np.hstack([self.p, other.p])
+        )
 
-    def __rmul__(self, factor: float) -> Excerpt:
-        return Excerpt(self.X, factor * self.q, self.p)
+    def __rmul__(self, factor: float) -> ColumnSubset:
+        return ColumnSubset(self.X, factor * self.q, self.p)
 
     def rescale(self, scale: np.ndarray) -> None:
         if sparse.issparse(self.X):

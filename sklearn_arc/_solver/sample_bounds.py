@@ -1,0 +1,72 @@
+"""The least and the greatest share of the rows that a Hessian is sampled from."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.strategies import Full, Strategy
+from .coordinates import CentredColumns
+from .plan import ITERATION_OVERHEAD, Plan
+from .settings import Settings
+
+#: More rows than this add little, and a sample may have to travel to one machine.
+MOST_SAMPLED_ROWS = 100_000
+# Data with fewer rows is never sampled, whatever the strategy.
+_LEAST_ROWS = 100
+# A smaller sample saves next to nothing.
+_LEAST_SAMPLED_ROWS = 800
+# A first sample has this many rows for each unknown, or for each unit of leverage.
+_ROWS_AN_UNKNOWN, _ROWS_A_LEVERAGE = 12, 1.6
+# What it costs to draw a row and find its curvature, for each margin.
+_DRAWING_COST = 100
+
+
+class Sampling(NamedTuple):
+    strategy: type[Strategy]
+    bounds: tuple[float, float] | None
+    #: The rows that give a fair estimate of the Hessian, whatever the user's bounds.
+    adequate_size: int
+
+
+def choose_sampling(
+    n_rows: int, columns: CentredColumns, l2: np.ndarray, plan: Plan, settings: Settings
+) -> Sampling:
+    automatic = _automatic_bounds(n_rows, _rows_needed(n_rows, columns, l2, plan), plan)
+    given = settings.sample_bounds
+    bounds = automatic if isinstance(given, str) else given
+    strategy = settings.strategy.within(bounds) if n_rows >= _LEAST_ROWS else Full
+    return Sampling(strategy, bounds, min(n_rows, math.ceil(automatic[0] * n_rows)))
+
+
+def _rows_needed(
+    n_rows: int, columns: CentredColumns, l2: np.ndarray, plan: Plan
+) -> float:
+    """A strong penalty hides a sample's errors, so fewer rows will do under one."""
+    needed = _ROWS_AN_UNKNOWN * plan.unknowns
+    # The total leverage is the rows' curvature, at most 1/4 each, over the penalty's.
+    leverage = math.inf
+    if l2[:-1].min() > 1e-290 and not len(columns.statistics.with_outliers):
+        with np.errstate(over="ignore"):
+            leverage = float((columns.mean_squares[:-1] / l2[:-1]).sum()) / 4
+    enough = _ROWS_A_LEVERAGE * leverage + _ROWS_AN_UNKNOWN * plan.n_outputs
+    # Such a sample takes more steps, so it must at least halve the cost of a product.
+    cost = plan.product_cost(max(enough, _LEAST_SAMPLED_ROWS))
+    return min(needed, enough) if 2 * cost <= plan.product_cost(n_rows) else needed
+
+
+def _automatic_bounds(n_rows: int, needed: float, plan: Plan) -> tuple[float, float]:
+    """Start near the rows needed, and stop before a Hessian costs more than a pass."""
+    if plan.forms_hessian:
+        budget = 0.3 * (
+            n_rows * plan.costs.product(plan.n_outputs) + ITERATION_OVERHEAD
+        )
+        affordable = budget / (plan.hessian_row_cost + _DRAWING_COST * plan.n_outputs)
+    else:
+        affordable = 0.15 * n_rows  # A step takes several products.
+    affordable = min(affordable, MOST_SAMPLED_ROWS)
+    fewest = max(needed, affordable / 2, _LEAST_SAMPLED_ROWS)
+    most = max(affordable, 3 * fewest)
+    return min(1.0, fewest / n_rows), min(1.0, most / n_rows)

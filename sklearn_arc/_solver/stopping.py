@@ -1,0 +1,119 @@
+"""When a fit stops.
+
+With a numeric ``ftol`` the rules are the paper's. By default, slow progress is only the
+signal to check: a fit has converged when the bound of ``gap.py`` says that little is
+left to gain. A check that fails has found a Newton step, which the loop takes next.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass
+
+from .._engine.stopping import NewtonStep, Progress, Stopping
+from .gap import GapCheck, check_gap
+from .problem import LossPoint, LossProblem
+from .separation.complete import separation_threshold
+from .settings import DEFAULT_TOL
+
+# At the default tol: the share of the objective that a fit aims to leave, and the
+# greatest optimality gap that it accepts. The key is whether the loss is convex.
+_AIM = {True: 3e-5, False: 2e-4}
+_GAP_LIMIT = {True: 1e-3, False: 1e-2}
+# Below this objective, gradient and curvature shrink in proportion to it.
+_SMALL_OBJECTIVE = 0.1
+# One step that shrinks the gradient by far does not mean that the next one will.
+_LEAST_CONTRACTION = 0.17
+
+
+def stopping_rule(problem: LossProblem) -> Stopping:
+    settings = problem.settings
+    if isinstance(settings.ftol, str):
+        return GapStopping(problem)
+    ftol = float(settings.ftol)
+    return Stopping(settings.tol, settings.max_iter, ftol, settings.hessian_tol)
+
+
+@dataclass
+class RelativeStopping(Stopping):
+    """Stops when the next step would gain under ``ftol`` of the objective.
+
+    That is a forecast, and it misses directions that the steps have not yet explored.
+    """
+
+    def test(
+        self, point: LossPoint, norm: float, last: Progress | None, is_stuck: bool
+    ) -> str | NewtonStep | None:
+        if norm <= self.tol * min(1.0, point.value / _SMALL_OBJECTIVE):
+            return "gradient"
+        if last and last.decrease > sys.float_info.epsilon * point.value:
+            # A step's gain is in proportion to the square of the gradient.
+            contraction = max(last.contraction, _LEAST_CONTRACTION)
+            forecast = last.decrease * contraction * contraction
+            if forecast <= self.ftol * point.value:
+                return "ftol"
+        return "precision" if is_stuck else None
+
+
+class GapStopping(RelativeStopping):
+    """Stops where ``RelativeStopping`` would, once the optimality gap confirms it."""
+
+    def __init__(self, problem: LossProblem) -> None:
+        settings, is_convex = problem.settings, problem.rows.loss.is_convex
+        ratio = settings.tol / DEFAULT_TOL
+        # What is left to gain falls with the square of the gradient.
+        aim = _AIM[is_convex] * ratio * min(1.0, ratio)
+        super().__init__(settings.tol, settings.max_iter, aim, settings.hessian_tol)
+        self._problem = problem
+        #: The rows that the next check samples. They double after each failed one.
+        self._sample_size = problem.rows.n_rows
+        if problem.rows.has_norms and problem.sampling.strategy.samples:
+            self._sample_size = problem.sampling.adequate_size
+        self._has_read_all = False
+        self._limit = max(_GAP_LIMIT[is_convex] * ratio, 1e-12)
+        #: A fit that rounding errors stop has converged if it meets the default limit.
+        self.accepted_gap = max(self._limit, _GAP_LIMIT[is_convex])
+        # With no minimum to reach, stop well after every row is classified rightly.
+        self._separated = separation_threshold(problem) / 100
+        self._last: GapCheck | None = None
+
+    def test(
+        self, point: LossPoint, norm: float, last: Progress | None, is_stuck: bool
+    ) -> str | NewtonStep | None:
+        if point.value < self._separated:
+            return "ftol"
+        reason = super().test(point, norm, last, is_stuck)
+        if reason is None:
+            return None
+        while self._needs_check(point, is_stuck):
+            check = self._check(point)
+            if check.gap > self._limit and check.newton is not None:
+                return check.newton
+        assert self._last is not None
+        if self._last.gap <= self._limit:
+            return reason
+        return "precision" if is_stuck else None
+
+    def conclusion(self, point: LossPoint, reason: str) -> tuple[float, bool]:
+        """Return the optimality gap at the end of a run, and whether it converged."""
+        if reason == "callback" or point.value < self._separated:
+            return math.nan, reason not in ("max_iter", "callback")
+        if self._last is None or self._last.x is not point.x:
+            self._check(point)
+        assert self._last is not None
+        gap = self._last.gap
+        return gap, reason != "max_iter" and gap <= self.accepted_gap
+
+    def _needs_check(self, point: LossPoint, is_stuck: bool) -> bool:
+        last = self._last
+        if last is None or last.x is not point.x:
+            return True
+        # Usually another step is cheaper than a check on more rows.
+        return is_stuck and last.gap > self._limit and not self._has_read_all
+
+    def _check(self, point: LossPoint) -> GapCheck:
+        n_rows, size = self._problem.rows.n_rows, self._sample_size
+        self._last = check_gap(self._problem, point, self._limit, size)
+        self._sample_size, self._has_read_all = min(n_rows, 2 * size), size == n_rows
+        return self._last

@@ -1,0 +1,166 @@
+"""The objective's minimum by a method that shares nothing with the library.
+
+It is Newton's method on dense matrices, which is indifferent to the columns' scales and
+correlations. The L1 term and the bound at zero become logarithmic barriers, as in Koh,
+Kim and Boyd, "An interior-point method for large-scale l1-regularized logistic
+regression" (2007).
+"""
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.special import log_softmax
+
+
+class Objective:
+    """Coefficients have shape (d + 1, n_outputs), for centred columns and ones."""
+
+    def __init__(
+        self,
+        X,
+        y,
+        weights=None,
+        *,
+        loss="squared_error",
+        C=1.0,
+        l1_ratio=0.0,
+        positive=False,
+        fit_intercept=True,
+        standardize=False,
+        penalty_weights=None,
+    ):
+        X = np.asarray(X, float)
+        weights = np.ones(len(X)) if weights is None else weights
+        self.shares, self.is_log = weights / weights.sum(), loss == "log_loss"
+        self.targets = (y[:, None] == np.unique(y)).astype(float)
+        n_classes, mean = self.targets.shape[1], self.shares @ X
+        self.n_outputs = 1 if n_classes == 2 else n_classes
+        self.centre = mean * fit_intercept
+        self.rows = np.column_stack([X - self.centre, np.full(len(X), fit_intercept)])
+        deviations = np.sqrt(self.shares @ (X - mean) ** 2)
+        sizes = np.where(standardize & (deviations > 0), deviations, 1.0)
+        strengths = 1.0 if penalty_weights is None else penalty_weights
+        strengths = strengths / (C * weights.sum() * (1 if self.is_log else n_classes))
+        self.l1 = np.append(l1_ratio * strengths * sizes, 0)[:, None]
+        self.l2 = np.append((1 - l1_ratio) * strengths * sizes**2, 0)[:, None]
+        self.is_bounded = np.append(np.full(X.shape[1], positive), False)[:, None]
+
+    def excess(self, coef, intercept):
+        """Return the share of the objective that Newton's method gains on a model."""
+        slopes = coef.T.astype(np.longdouble)
+        fitted = np.vstack([slopes, intercept + self.centre @ slopes]).astype(float)
+        least = self.value(self.minimise(fitted, 1e-3))
+        if self.is_log:
+            least = min(least, self.value(self.minimise(0 * fitted, 1.0)))
+        return 1 - least / self.value(fitted)
+
+    def value(self, coef):
+        return self._smooth_value(coef) + (self.l1 * np.abs(coef)).sum()
+
+    def minimise(self, coef, first_share):
+        """Follow the central path, from a barrier that adds this share of the value."""
+        n_barriers = ((self.l1 > 0) | self.is_bounded).sum() * self.n_outputs
+        if not n_barriers:
+            return self._newton(coef, 1.0)
+        sizes = np.sqrt(self.shares @ self.rows**2)[:, None] + self.l1 + 1e-30
+        inside = np.maximum(coef, 1e-3 * first_share / sizes / n_barriers)
+        coef, share = np.where(self.is_bounded, inside, coef), first_share
+        while share > 1e-8:
+            coef = self._newton(coef, share * self.value(coef) / n_barriers)
+            share /= 30
+        return coef
+
+    def _log_probabilities(self, coef):
+        margins = self.rows @ coef
+        both = np.hstack([0 * margins, margins]) if self.n_outputs == 1 else margins
+        return log_softmax(both, axis=1)
+
+    def _smooth_value(self, coef):
+        logs = self._log_probabilities(coef)
+        terms = -self.targets * logs
+        if not self.is_log:
+            terms = (np.exp(logs) - self.targets) ** 2 / 2
+        return self.shares @ terms.sum(axis=1) + (self.l2 * coef**2).sum() / 2
+
+    def _barrier(self, coef, mu):
+        """Return the smoothed L1 term or bound, with its two derivatives."""
+        scaled = self.l1 * coef / mu
+        root = np.hypot(1, scaled)
+        free = (
+            mu * (root - np.log1p(root)),
+            self.l1 * scaled / (1 + root),
+            self.l1**2 / mu / root / (1 + root),
+        )
+        if not self.is_bounded.any():
+            return free
+        inside = np.where(self.is_bounded, coef, 1.0)
+        if (inside <= 0).any():
+            return np.array(np.inf), None, None
+        # The small quadratic term keeps an unpenalised, unused coefficient finite.
+        bounded = (
+            self.l1 * inside - mu * np.log(inside) + mu * (1e-12 * inside) ** 2 / 2,
+            self.l1 - mu / inside + mu * 1e-24 * inside,
+            mu / inside**2 + mu * 1e-24,
+        )
+        return [
+            np.where(self.is_bounded, *pair) for pair in zip(bounded, free, strict=True)
+        ]
+
+    def _derivatives(self, coef):
+        """Return the loss's gradient, and its Hessian by each row's margins."""
+        p = np.exp(self._log_probabilities(coef))
+        errors, identity = p - self.targets, np.eye(p.shape[1])
+        slopes, diagonal = errors, p
+        if not self.is_log:
+            slopes = p * (errors - (p * errors).sum(axis=1, keepdims=True))
+            diagonal = p * p + slopes
+        own, centred = slice(-self.n_outputs, None), identity - p[:, None, :]
+        gradient = self.rows.T @ (self.shares[:, None] * slopes[:, own])
+        forms = [diagonal] if self.is_log else [diagonal, np.maximum(diagonal, p * p)]
+        return gradient, [
+            np.einsum("ik,ikj,ikl->ijl", self.shares[:, None] * form, centred, centred)[
+                :, own, own
+            ]
+            for form in forms
+        ]
+
+    def _newton_step(self, gradient, hessians, diagonal):
+        """Use the exact Hessian if it is definite, and otherwise a convex one."""
+        size, outputs = gradient.size, range(self.n_outputs)
+        for by_row in hessians:
+            blocks = [
+                [self.rows.T @ (by_row[:, j, k, None] * self.rows) for k in outputs]
+                for j in outputs
+            ]
+            matrix = np.block(blocks) + np.diag(diagonal.T.ravel())
+            scale = (np.abs(matrix.diagonal()) + 1e-200) ** -0.5
+            matrix *= scale * scale[:, None]
+            for jitter in (1e-14, 1e-12, 1e-9):
+                try:
+                    factor = cho_factor(matrix + jitter * np.eye(size))
+                except LinAlgError:
+                    continue
+                step = scale * cho_solve(factor, -scale * gradient.T.ravel())
+                return step.reshape(self.n_outputs, -1).T
+        return 0 * gradient
+
+    def _newton(self, coef, mu):
+        def smoothed(coef):
+            return self._smooth_value(coef) + self._barrier(coef, mu)[0].sum()
+
+        value = smoothed(coef)
+        for _ in range(150):
+            _, slopes, curvatures = self._barrier(coef, mu)
+            gradient, hessians = self._derivatives(coef)
+            gradient += self.l2 * coef + slopes
+            step = self._newton_step(gradient, hessians, self.l2 + curvatures)
+            slope, length = np.vdot(gradient, step), 1.0
+            if -slope < 1e-10 * self.value(coef) or self.value(coef) < 1e-12:
+                break
+            while (
+                not (trial := smoothed(coef + length * step))
+                < value + length * slope / 10
+            ):
+                if (length := length / 2) < 1e-12:
+                    return coef
+            coef, value = coef + length * step, trial
+        return coef
