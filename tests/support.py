@@ -48,14 +48,14 @@ def objective(coef, intercept, X, y, C=1.0, weights=None):
 
 def scipy_minimum(X, y, C=1.0, weights=None, fit_intercept=True):
     """Return F's least value and its coefficients, by BFGS on differences of F."""
-    width = 1 if y.max() == 1 else y.max() + 1
+    n_outputs = 1 if y.max() == 1 else y.max() + 1
 
     def value(flat):
-        both = flat.reshape(width, -1)
+        both = flat.reshape(n_outputs, -1)
         return objective(both[:, :-1], both[:, -1] * fit_intercept, X, y, C, weights)
 
-    result = minimize(value, np.zeros(width * (X.shape[1] + 1)), tol=1e-7)
-    return result.fun, result.x.reshape(width, -1)[:, :-1]
+    result = minimize(value, np.zeros(n_outputs * (X.shape[1] + 1)), tol=1e-7)
+    return result.fun, result.x.reshape(n_outputs, -1)[:, :-1]
 
 
 def assert_same_model(model, X, reference, X_reference=None, atol=1e-6):

@@ -74,9 +74,6 @@ class DaskCurvature(Curvature):
 
         return self._on_workers(use_for)
 
-    def pooled_block(self) -> np.ndarray:
-        return self._summed("pooled_block")
-
     def moments(self) -> np.ndarray:
         return self._summed("moments")
 

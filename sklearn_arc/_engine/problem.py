@@ -21,11 +21,10 @@ def norm(vector: np.ndarray) -> float:
 def jittered_cholesky(matrix: np.ndarray) -> np.ndarray:
     """Return a lower Cholesky factor, with the diagonal raised as little as will do.
 
-    The matrix is semidefinite but for rounding errors. The factor's upper triangle
-    holds no meaningful values.
+    The factor's upper triangle holds no meaningful values.
     """
     diagonal = np.abs(matrix.diagonal()) + 1e-290
-    for jitter in (1e-14, 1e-12, 1e-10, 1e-6, 1e-4, 1e-2, 1.0):
+    for jitter in (1e-14, 1e-12, 1e-10, 1e-6, 1e-4, 1e-2, 1.0, 100.0):
         raised = matrix.copy()
         raised.ravel()[:: len(matrix) + 1] += jitter * diagonal
         # The transpose is the same matrix, in the order that LAPACK wants.

@@ -21,7 +21,7 @@ from .base import BaseARCClassifier, WholeOrUnchanged
 from .callbacks import CallbackSupport, FitTask, with_callbacks
 from .data import TrainingData, training_data, validation_rows
 from .parameters import with_penalty_weights
-from .progress import IterationPrinter, print_ending, print_plan
+from .progress import IterationPrinter, print_ending, print_explanation
 from .trainer import Trainer
 
 
@@ -52,8 +52,8 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
             start = self._start(data, earlier_names)
             held_out = self._held_out(*validation, data, threads)
             trainer = Trainer(data, settings)
-            if self.verbose > 1 and (plan := trainer.plan_at(C)) is not None:
-                print_plan(plan)
+            if self.verbose > 1:
+                print_explanation(trainer.explanation(C))
 
             recorder = None if held_out is None else _LossRecorder(held_out)
             printer = IterationPrinter() if self.verbose else None
@@ -61,7 +61,9 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
             if self._is_watched:
                 model_at = partial(self._model_at, data)
                 task = FitTask(self, training, validation, metadata, model_at)
-            solution = trainer.fit(C, start, _together([recorder, printer, task]))
+            observe = _together([recorder, printer, task])
+            observe_start = None if printer is None else printer.print_start
+            solution = trainer.fit(C, start, observe, observe_start)
             separation = trainer.separation(solution) if np.inf == C else None
 
             self._publish(solution, data)

@@ -30,7 +30,7 @@ _TUNED_CONSTANTS = Constants(
     gamma1=0.1,
     gamma2=2.0,
     gamma3=1e4,
-    theta=0.3,
+    theta=0.4,
     sigma_update="backtracking",
 )
 # The options that the engine does not know: the paper's choice, then the tuned one.

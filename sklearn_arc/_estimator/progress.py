@@ -28,6 +28,7 @@ _OUTCOMES = {
 }
 _LEGEND = """\
 EGE: the cost so far, in effective gradient evaluations: 1 is a pass over X.
+s1, s2, ...: the iterations of a rough first fit, which gives the start.
 refined: a routine pause, to sample the Hessian more finely for a short step."""
 _WIDTH = 79
 _REASONS = {
@@ -44,33 +45,43 @@ class IterationPrinter:
     """Prints a heading, and then a line each time that it observes an iteration."""
 
     def __init__(self) -> None:
-        self._count = 0
+        self._count = self._start_count = 0
         headings = (f"{heading:>{width}}" for _, heading, width, _ in _COLUMNS)
         print(_LEGEND)
         print("iter", *headings, " outcome", flush=True)
 
     def __call__(self, iteration: Iteration, coef: Callable[[], np.ndarray]) -> bool:
         self._count += 1
+        self._print(str(self._count), iteration)
+        return False
+
+    def print_start(self, iteration: Iteration) -> None:
+        self._start_count += 1
+        self._print(f"s{self._start_count}", iteration)
+
+    def _print(self, label: str, iteration: Iteration) -> None:
         cells = (
             f"{getattr(iteration, field):>{width}{form}}"
             for field, _, width, form in _COLUMNS
         )
         outcome = _OUTCOMES[iteration.outcome]
-        print(f"{self._count:>4}", *cells, f" {outcome}", flush=True)
-        return False
+        print(f"{label:>4}", *cells, f" {outcome}", flush=True)
 
 
-def print_plan(sentences: list[str]) -> None:
+def print_explanation(sentences: list[str]) -> None:
     for sentence in sentences:
         print(fill(sentence, _WIDTH, subsequent_indent="  "), flush=True)
 
 
 def print_ending(solution: Solution) -> None:
     count, reason = len(solution.history), solution.stop_reason
-    print_text(
+    text = (
         f"Stopped after {count} iteration{'s' * (count != 1)} and {solution.ege:.1f} "
         f"EGE ({reason}): {_REASONS[reason]}."
     )
+    if not np.isnan(solution.optimality_gap):
+        text += f" The optimality gap is {solution.optimality_gap:.1e}."
+    print_text(text)
 
 
 def print_text(text: str) -> None:

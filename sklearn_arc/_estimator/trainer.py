@@ -12,6 +12,7 @@ from .._solver.separation.exact import Separation
 from .._solver.separation.screening import partial_separation
 from .._solver.settings import Settings
 from .._solver.solve import Observer, Solution, Solver
+from .._solver.start import StartObserver
 from .data import TrainingData
 
 # The margin of a class of no weight. The others' margins add up to zero, so on any row
@@ -37,23 +38,28 @@ class Trainer:
         else:
             data.rows.moments()  # Refuses NaN and infinity, as a fit would.
 
-    def plan_at(self, C: float) -> list[str] | None:
-        return None if self._solver is None else self._solver.explanation(C)
+    def explanation(self, C: float) -> list[str]:
+        return [] if self._solver is None else self._solver.explanation(C)
 
     def fit(
-        self, C: float, start: np.ndarray | None = None, observe: Observer | None = None
+        self,
+        C: float,
+        start: np.ndarray | None = None,
+        observe: Observer | None = None,
+        observe_start: StartObserver | None = None,
     ) -> Solution:
         if self._solver is None:
             return self._certainty()
         start = None if start is None else self._narrow(start)
         if self._data.weighted is None:
-            return self._solver.fit(C, start, observe)
+            return self._solver.fit(C, start, observe, observe_start)
 
         def relay(iteration: Iteration, coef: Callable[[], np.ndarray]) -> bool:
             assert observe is not None
             return observe(iteration, lambda: self._widen(coef()))
 
-        solution = self._solver.fit(C, start, None if observe is None else relay)
+        widened = None if observe is None else relay
+        solution = self._solver.fit(C, start, widened, observe_start)
         return replace(solution, coef=self._widen(solution.coef))
 
     def separation(self, solution: Solution) -> Separation | None:

@@ -34,9 +34,10 @@ _IS_NUMPY_1 = np.__version__.startswith("1.")
 
 def split(n_rows: int, work: float, result_size: int = 1) -> list[tuple[int, int]]:
     """Cut rows into 2ⁿ blocks, each with more work than it costs to add its result."""
-    is_shared = n_rows >= 2 and work >= max(_LEAST_SHARED_WORK, 8 * result_size)
+    if work < _LEAST_SHARED_WORK or work < 8 * result_size or n_rows < 2:
+        return [(0, n_rows)]
     # Each block fills a result of its own, so more than two must be cheap to add up.
-    count, most = 1 + is_shared, min(n_rows, work / (_RESULT_WORK * result_size))
+    count, most = 2, min(n_rows, work / (_RESULT_WORK * result_size))
     while work > count * _BLOCK_WORK and 2 * count <= most:
         count *= 2
     return list(pairwise(n_rows * i // count for i in range(count + 1)))

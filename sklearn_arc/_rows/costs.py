@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 #: A multiplication and an addition on numbers in cache.
 MULTIPLY_ADD = 0.1
 
@@ -13,52 +11,44 @@ def entry_costs(n_outputs: int) -> tuple[float, float]:
     return 1 + MULTIPLY_ADD * 2 * (n_outputs - 1), 2.75 + n_outputs / 4
 
 
-class RowCosts(NamedTuple):
-    n_features: int
-    #: The mean number of entries that a row stores.
-    stored: float
-    #: Whether the user's X is sparse. Passes may read it in another form.
-    is_sparse: bool
-    #: How many columns are stored densely, if X was split into full and sparse ones.
-    n_full: int | None = None
+class RowCosts:
+    """``stored`` is the mean number of entries that a row stores.
+
+    ``is_sparse`` says whether the user's X is sparse. If X was split into full and
+    sparse columns, ``n_full`` is the number that passes read densely.
+    """
+
+    def __init__(
+        self, n_features: int, stored: float, is_sparse: bool, n_full: int | None = None
+    ) -> None:
+        self.n_features, self.stored = n_features, stored
+        self.is_sparse, self.n_full = is_sparse, n_full
+        self.n_dense = n_features * (not is_sparse) if n_full is None else n_full
+        #: A row's part in a sum of outer products.
+        self.gram = _dense_gram(n_features)
+        self.prefers_sparse_gram = False
+        if self.n_dense < n_features:
+            # Pairs of sparse entries, mixed pairs, and dense pairs in float64.
+            entries = stored - self.n_dense
+            pairs = entries * (1.2 * entries + 8 + self.n_dense / 4)
+            pairs += 2 * _dense_gram(self.n_dense)
+            self.prefers_sparse_gram, self.gram = (
+                pairs < self.gram,
+                min(pairs, self.gram),
+            )
 
     def after_split(self, n_full: int, sparse_entries: float) -> RowCosts:
         return RowCosts(
             self.n_features, n_full + sparse_entries, self.is_sparse, n_full
         )
 
-    @property
-    def n_dense(self) -> int:
-        if self.n_full is not None:
-            return self.n_full
-        return 0 if self.is_sparse else self.n_features
-
     def product(self, n_outputs: int) -> float:
-        """Its part in a gradient or a Hessian product, with ``n_outputs`` margins."""
-        (dense, sparse), n_dense = entry_costs(n_outputs), self.n_dense
-        cost = dense * n_dense + 8 * n_outputs
-        if n_dense < self.n_features:  # Loops over a row's entries also have a set-up.
-            cost += sparse * (self.stored - n_dense) + 6 + 2 * n_outputs
+        """Return a row's part in a gradient or a Hessian product."""
+        dense, sparse = entry_costs(n_outputs)
+        cost = dense * self.n_dense + 8 * n_outputs
+        if self.n_dense < self.n_features:  # A loop over a row's entries has a set-up.
+            cost += sparse * (self.stored - self.n_dense) + 6 + 2 * n_outputs
         return cost
-
-    @property
-    def prefers_sparse_gram(self) -> bool:
-        has_sparse = self.n_dense < self.n_features
-        return has_sparse and self._sparse_gram < _dense_gram(self.n_features)
-
-    @property
-    def gram(self) -> float:
-        """Its part in a sum of outer products."""
-        if self.prefers_sparse_gram:
-            return self._sparse_gram
-        return _dense_gram(self.n_features)
-
-    @property
-    def _sparse_gram(self) -> float:
-        """Pairs of sparse entries, mixed pairs, and dense pairs in float64."""
-        n_dense = self.n_dense
-        entries = self.stored - n_dense
-        return entries * (1.2 * entries + 8 + n_dense / 4) + 2 * _dense_gram(n_dense)
 
 
 def _dense_gram(n_columns: int) -> float:

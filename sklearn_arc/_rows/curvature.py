@@ -15,9 +15,9 @@ from .interface import Curvature, DroppedTerms, Form
 from .matrix import Matrix
 from .sampling import draw_in_proportion
 
-# A larger copy of the sampled rows would cost more memory than it saves time.
-_MOST_COPIED_BYTES = 32 << 20
-_MOST_COPIED_SHARE = 0.15
+# The sampled rows are copied for faster products if the fit then stays within this
+# share of the size of X, or this many bytes. Its other arrays take some bytes a row.
+_MEMORY_SHARE, _MEMORY_BYTES, _OTHER_BYTES_A_ROW = 0.15, 32 << 20, 52
 _PAIR_ENTRIES = 1 << 20
 
 
@@ -40,8 +40,10 @@ class LocalCurvature(Curvature):
         self._loss, self._coef = loss, coef
         self._n_outputs = n_outputs = coef.shape[1]
         copied = len(rows) * matrix.costs.n_dense * (4 if form.single else 8)
-        share = copied / (matrix.n_stored * matrix.X.dtype.itemsize + 1)
-        is_small = copied <= _MOST_COPIED_BYTES or share <= _MOST_COPIED_SHARE
+        room = max(
+            _MEMORY_SHARE * matrix.n_stored * matrix.X.dtype.itemsize, _MEMORY_BYTES
+        )
+        is_small = copied + _OTHER_BYTES_A_ROW * matrix.n_rows <= room
         options = form.convex, form.single, form.is_multiplied and is_small
         coef = matrix.fold(coef)
 
@@ -109,10 +111,6 @@ class LocalCurvature(Curvature):
 
         matrix.threads.each(fill, len(blocks), size * matrix.costs.gram)
         return blocks
-
-    def pooled_block(self) -> np.ndarray:
-        weights = np.concatenate([part.terms[2].sum(axis=0) for part in self._parts])
-        return self._matrix.grams(self._rows, weights[None])[0]
 
     def block(self, columns: np.ndarray) -> np.ndarray:
         n_outputs = self._n_outputs

@@ -75,10 +75,6 @@ class Curvature(ABC):
         """Return a semidefinite estimate of each class's block, from ``size`` rows."""
 
     @abstractmethod
-    def pooled_block(self) -> np.ndarray:
-        """Return the sum of those blocks, from all the sample's rows."""
-
-    @abstractmethod
     def moments(self) -> np.ndarray:
         """Return those blocks' last columns and their diagonals, like ``coef``."""
 

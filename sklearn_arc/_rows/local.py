@@ -96,9 +96,11 @@ class LocalRows(Rows["LocalRows"]):
         return self.take(self.draw_for_start(size, rng))
 
     def draw_for_start(self, size: int, rng: np.random.Generator) -> Sample:
-        masses = self.weights * rare_class_boosts(self.class_shares)[self.labels]
+        masses, boosts = self.weights, rare_class_boosts(self.class_shares)
+        if boosts.max() > 1:
+            masses = masses * boosts.take(self.labels)
         if self.norms is not None:  # A row that holds a rare column needs a boost too.
-            masses *= self.norms
+            masses = masses * self.norms
         return draw_in_proportion(masses, size, rng)
 
     def take(self, sample: Sample) -> LocalRows:
@@ -109,15 +111,6 @@ class LocalRows(Rows["LocalRows"]):
             matrix, self.labels[chosen], weights, self.class_shares, self.loss
         )
         rows.norms = None if self.norms is None else self.norms[chosen]
-        return rows
-
-    def drawn_in(self, factors: np.ndarray, towards: np.ndarray) -> LocalRows:
-        """Return a copy with each row's distance from a point times its factor."""
-        matrix = self.matrix.drawn_in(factors, towards)
-        rows = LocalRows(
-            matrix, self.labels, self.weights, self.class_shares, self.loss
-        )
-        rows.norms = None if self.norms is None else 1 + self.norms * factors**2
         return rows
 
     def second_moments(self, size: int, rng: np.random.Generator) -> np.ndarray:

@@ -15,6 +15,7 @@ from .costs import RowCosts
 from .parts import LEAST_SPLIT_WORK, Parts, choose_split, separate
 
 _PROJECTED_ENTRIES = 1 << 19
+_SMALL_ENTRIES = LEAST_SPLIT_WORK // 4
 
 
 class Matrix:
@@ -66,6 +67,9 @@ class Matrix:
         Later passes should have these row weights, and ``n_outputs`` margins a row.
         """
         work = self.n_rows * self.costs.product(n_outputs)
+        if self.is_sparse and self.n_rows * self.n_features < _SMALL_ENTRIES:
+            # On so little data, SciPy's sparse indexing costs more than the zeros do.
+            return Matrix(self.X.toarray(), self.threads, self.centre)
         if self._parts is not None or work < LEAST_SPLIT_WORK:
             return self
         chosen = choose_split(self.X, weights, self.costs, n_outputs)
@@ -75,7 +79,9 @@ class Matrix:
     def _stored_alike(self, X: Any, centre: np.ndarray) -> Matrix:
         """Return a matrix of similar rows, split in the same way unless it is small."""
         parts = None
-        if self._parts is not None and X.size >= LEAST_SPLIT_WORK // 4:
+        # The digits of a centred sparse column may depend on its being stored densely.
+        is_needed = X.size >= _SMALL_ENTRIES or (self.is_sparse and centre.any())
+        if self._parts is not None and is_needed:
             parts = separate(X, self._parts.split, self.threads)
         return Matrix(X, self.threads, centre, parts)
 
@@ -87,6 +93,8 @@ class Matrix:
         """Centre the rows. ``far`` marks columns whose centre dwarfs their spread."""
         if not (self.is_sparse and far.any()):
             return self.about(centre)
+        if self._parts is not None and far[self._parts.split.full].sum() == far.sum():
+            return self.about(centre)  # The kernels centre dense columns exactly.
         # Moving such a centre into the intercept would cancel the column's digits.
         # Nearly all its entries are stored already, so subtracting it fills few in.
         offset = np.where(far, centre, 0.0)
@@ -116,22 +124,22 @@ class Matrix:
                 starts = np.append(chosen.indptr, len(data))
                 shape = len(rows), len(columns) + 1
                 return sparse.csc_array((data, places, starts), shape)
-            chosen = chosen.toarray()
-        else:
-            chosen = X[:, columns] if is_whole else X[np.ix_(rows, columns)]
+            X, rows, columns = (
+                chosen.toarray(),
+                np.arange(len(rows)),
+                np.arange(len(columns)),
+            )
         table = np.ones((len(rows), len(columns) + 1), order="F")
-        np.subtract(chosen, centre, out=table[:, :-1])
+        step = max(64, _SMALL_ENTRIES // (len(columns) + 1))
+        for start in range(0, len(rows), step):  # Each part is transposed in cache.
+            part = slice(start, start + step)
+            chosen = (
+                X[part].take(columns, axis=1)
+                if is_whole
+                else X[np.ix_(rows[part], columns)]
+            )
+            table[part, :-1] = chosen - centre
         return table
-
-    def drawn_in(self, factors: np.ndarray, towards: np.ndarray) -> Matrix:
-        """Return a copy with each row's distance from a point times its factor."""
-        factors, towards = factors[:, None], towards[None]
-        if self.is_sparse:
-            shifts = sparse.csr_array(1 - factors) @ sparse.csr_array(towards)
-            X = sparse.csr_array(self.X.multiply(factors)) + shifts
-        else:
-            X = (self.X - towards) * factors + towards
-        return Matrix(X, self.threads, self.centre)
 
     def blocks(self, n_outputs: int = 1) -> list[tuple[int, int]]:
         """Return the row ranges of a pass with ``n_outputs`` margins a row."""

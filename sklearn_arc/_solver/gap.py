@@ -83,13 +83,10 @@ class _Model:
     def __init__(
         self, problem: LossProblem, point: LossPoint, size: int, limit: float
     ) -> None:
-        self._problem, self._point = problem, point
-        self._size, self._limit = size, limit
+        self._problem, self._point, self._limit = problem, point, limit
         plan, scale = problem.plan, problem.coordinates.scale
         self._n_outputs = n_outputs = plan.n_outputs
         self._coordinates = Coordinates(scale)
-        is_exact = size == problem.rows.n_rows and problem.rows.loss.is_convex
-        self._safety = 1 if is_exact else _SAFETY_FACTOR
 
         squares = problem.columns.mean_squares * scale * scale
         l2 = problem.penalty.l2 * scale * scale
@@ -111,6 +108,8 @@ class _Model:
         self._residual = self._gradient.copy()
         self._dropped_loss = 0.0
         self._step_before_dropping: Step | None = None
+        is_exact = size == problem.rows.n_rows and problem.rows.loss.is_convex
+        self._size, self._safety = size, 1 if is_exact else _SAFETY_FACTOR
         self._hessian: SampledHessian | None = None
         self._factors: dict[int, Operator] = {}
         # Beyond this many products, factoring the Hessian would have been cheaper.
@@ -122,11 +121,9 @@ class _Model:
     def hessian(self) -> SampledHessian:
         if self._hessian is None:
             problem, size = self._problem, self._size
-            # Its own generator leaves the fit's samples independent of the checks.
-            is_sampled = size < problem.rows.n_rows
-            rng = np.random.default_rng(size) if is_sampled else problem.rng
             form = Form(convex=True, single=False, is_multiplied=False)
-            rows = problem.rows.curvature(self._point.evaluation, size, True, rng, form)
+            at = self._point.evaluation
+            rows = problem.rows.curvature(at, size, True, problem.rng, form)
             self._hessian = SampledHessian(
                 rows, size, self._coordinates, problem.l2, problem.plan, problem.meter
             )
@@ -242,7 +239,7 @@ class _Model:
         if self._hessian is None:
             return False
         change = self._coordinates.to_coef(self._step.reshape(-1, self._n_outputs))
-        self._problem.meter.charge(change[:-1].any(), self._size)
+        self._problem.meter.charge(float(change[:-1].any()), self._size)
         dropped = self._hessian.drop_overshooting_terms(change)
         if not dropped.count:
             return False
@@ -257,19 +254,20 @@ class _Model:
         """Minimise the model with its nonsmooth penalty, on a working set."""
         if self.is_nearly_solved():
             return
-        nonsmooth, value = self._problem.nonsmooth, self._point.value
-        assert nonsmooth is not None
-        # The error in each coordinate's gradient that the gap can absorb.
-        allowed = np.sqrt(self._limit * (self._l2 + self._floor))
-        if not self._l2.any():
-            allowed += nonsmooth.up * (self._limit / value)
-        matters = ~self._is_weak & (self._noise > 0)
-        tol = 0.3 * (allowed + self._noise).min(initial=np.inf, where=matters)
-        x = self._point.x + self._step
-        quadratic = PenalisedQuadratic(x, self._residual, nonsmooth, self.hessian)
-        step = quadratic.minimise(_LEAST_CURVATURE * value + 1e-290, tol).vector
-        self._residual += self._centred(self.hessian.dot(self._centred(step)))
-        self._step = (x + step) - self._point.x
+        penalty, shift = self._problem.nonsmooth, _LEAST_CURVATURE * self._point.value
+        assert penalty is not None
+        x, gradient = self._point.x + self._step, self._residual
+        quadratic = PenalisedQuadratic(x, gradient, penalty, self.hessian)
+        tol = norm(penalty.least_subgradient(x, gradient))
+        while tol > norm(self._noise) + 1e-290:
+            tol /= 30
+            step = self._centred(quadratic.minimise(shift + 1e-290, tol).vector)
+            self._residual = gradient + self._centred(self.hessian.dot(step))
+            self._step = (x + step) - self._point.x
+            if self.is_nearly_solved() or self._has_failed():
+                return
+            if quadratic.violation_outside(self._residual, penalty) > tol:
+                return  # The next round takes a larger working set.
 
     def _solve_by_products(self) -> bool:
         """Say whether conjugate gradients reached the goal within their budget."""

@@ -62,9 +62,7 @@ class SampledHessian(Hessian):
     def restricted(self, chosen: np.ndarray, gradient: np.ndarray) -> Restriction:
         """Return the model on some coordinates, which include the intercepts."""
         if self.is_formed:
-            if self._array is None:
-                self._array = self.to_array()
-            return FormedRestriction(self._array, gradient)
+            return FormedRestriction(self._whole(), gradient)
         places, margins = np.divmod(chosen.astype(np.int64), self.plan.n_outputs)
         columns, numbers = np.unique(places, return_inverse=True)
         scale = self.coordinates.scale
@@ -75,4 +73,23 @@ class SampledHessian(Hessian):
             self.meter.charge, n_rows=self.sample_size / self.plan.unknowns
         )
         located = numbers.astype(np.int64), margins
-        return ColumnRestriction(subset, *located, ridge, gradient, charge)
+        subset_cost = subset.forming_cost(len(chosen))
+        whole_cost = (
+            0 if self._array is not None else self.plan.forming_cost(self.sample_size)
+        )
+
+        def form() -> np.ndarray:
+            if whole_cost < subset_cost:
+                return self._whole().take(chosen, axis=0).take(chosen, axis=1)
+            charge(len(chosen) * (len(chosen) + 1) / 2)
+            matrix = subset.matrix(*located)
+            matrix.ravel()[:: len(chosen) + 1] += ridge
+            return matrix
+
+        cost = min(subset_cost, whole_cost)
+        return ColumnRestriction(subset, *located, ridge, gradient, charge, form, cost)
+
+    def _whole(self) -> np.ndarray:
+        if self._array is None:
+            self._array = self.to_array()
+        return self._array

@@ -28,8 +28,8 @@ _UNKNOWN_COST = 20
 _PRODUCTS_A_STEP, _SWEEPS_A_STEP = 6, 100
 # A covariance matrix is estimated from this many rows for each column, and in all.
 _ROWS_A_COLUMN, _LEAST_COVARIANCE_ROWS = 4, 1000
-# Whitening may cost as much as this many passes.
-_WHITENING_PASSES = 3
+# For a solver that the user names, whitening may cost as much as this many passes.
+_WHITENING_PASSES = 60
 
 
 @dataclass
@@ -55,6 +55,13 @@ class Plan:
 
     def product_cost(self, n_rows: float) -> float:
         return product_cost(self.costs, self.n_outputs, n_rows)
+
+    def forming_cost(self, n_rows: int) -> float:
+        """What it costs to form the Hessian from this many rows, and to copy it."""
+        entries = ((self.costs.n_features + 1) * self.n_outputs) ** 2
+        if entries > MOST_MATRIX_ENTRIES:
+            return math.inf
+        return n_rows * self.costs.gram * _n_grams(self.n_outputs) + 20 * entries
 
     def factoring_cost(self, n_rows: int) -> float:
         """What it costs to form the Hessian from this many rows, and to factor it."""
@@ -137,10 +144,10 @@ def _whitening_pays(
     d = costs.n_features
     if d <= FEW_COLUMNS or (solver is Cholesky and d <= n_rows):
         return True
+    if solver is ConjugateGradients or d > n_rows:  # Its preconditioner does the job.
+        return False
     cost = sampled * costs.gram + 3 * factoring_cost(d)
-    # The solvers that a user may name gain more from it.
-    passes = _WHITENING_PASSES * (1 if solver is ConjugateGradients else 20)
-    return d <= n_rows and cost <= passes * product_cost(costs, n_outputs, n_rows)
+    return cost <= _WHITENING_PASSES * product_cost(costs, n_outputs, n_rows)
 
 
 def _check_size(n_unknowns: int, solver: str) -> None:

@@ -107,16 +107,11 @@ class LossProblem(Problem[LossPoint]):
         """Measure the rows' norms in these coordinates, by which they are sampled."""
         rows, coordinates = self.rows, self.coordinates
         weights = coordinates.scale**2
-        if not isinstance(coordinates, WhitenedCoordinates):
-            return rows.with_norms(None, weights)
-        if self.sampling.strategy.needs_bound:
-            self.meter.charge((len(weights) + 1) / 2, rows.n_rows)
-            transform = np.ascontiguousarray(coordinates.transform)
-            return rows.with_norms(transform, 0 * weights)
-        # A random projection catches the rows that stand out only after whitening.
-        self.meter.charge(1, rows.n_rows)
-        projection = self.rng.standard_normal((len(weights), 1))
-        return rows.with_norms(coordinates.to_coef(projection), weights)
+        needs_bound = self.sampling.strategy.needs_bound
+        if not (isinstance(coordinates, WhitenedCoordinates) and needs_bound):
+            return rows.with_norms(None, weights)  # The scaled rows' norms will do.
+        self.meter.charge((len(weights) + 1) / 2, rows.n_rows)
+        return rows.with_norms(np.ascontiguousarray(coordinates.transform), 0 * weights)
 
     def arc(
         self, start: LossPoint, stopping: Stopping, started_at: float

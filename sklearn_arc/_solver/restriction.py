@@ -9,21 +9,24 @@ import numpy as np
 from .._engine.nonsmooth import NonsmoothPenalty
 from .._kernels import loader
 from .._rows.column_subset import ColumnSubset
-from .._rows.costs import MULTIPLY_ADD, factoring_cost
+from .._rows.costs import factoring_cost
 
 # Python's part in a Newton step, and what a visit to a coordinate costs in itself.
 _NEWTON_COST = 200_000
 _VISIT_COST = 30
-# Descent that has not ended at this share of the matrix's price seldom ends soon.
-_PATIENCE = 0.3
+# Descent that has not ended at this share of the matrix's cost seldom ends soon.
+_SHARE_BEFORE_FORMING = 0.3
 # After this many sweeps over columns too many to form, a fresh model serves better.
 _MOST_SWEEPS = 200
+_SWEEPS_BETWEEN_STEPS = 8
 # A larger matrix would take over 240 MB, and its temporaries twice that.
 _MOST_FORMED = 5500
 
 
 class FormedRestriction:
     """A ``Restriction`` whose Hessian is a matrix."""
+
+    _has_moved = False
 
     def __init__(self, matrix: np.ndarray, gradient: np.ndarray) -> None:
         self.matrix: np.ndarray | None = matrix
@@ -41,21 +44,25 @@ class FormedRestriction:
         shift: float,
         tol: float,
     ) -> bool:
-        price = factoring_cost(len(z)) + _NEWTON_COST
-        most = int(price / (_VISIT_COST + 3 * MULTIPLY_ADD * len(z)))
+        # Once Newton's steps are needed, descent only has to find new nonzeros.
+        most = _SWEEPS_BETWEEN_STEPS * len(z)
+        if not self._has_moved:
+            cost = factoring_cost(len(z)) + _NEWTON_COST
+            most = max(most, int(cost / (_VISIT_COST + len(z))))
         return not self._quadratic.descend(z, origin, *penalty, shift, tol, most)[0]
 
     def move_to(self, step: np.ndarray) -> None:
         assert self.matrix is not None
         gradient = self._gradient + self.matrix.dot(step)
         self._quadratic = loader.active.FormedQuadratic(self.matrix, gradient)
+        self._has_moved = True
 
 
 class ColumnRestriction(FormedRestriction):
     """Reads the columns, until that has cost a good part of forming the matrix.
 
     Each coordinate is one of ``columns`` for one of ``margins``. ``charge`` is told
-    the work, in visits to a coordinate.
+    the work, in visits to a coordinate. ``form`` returns the matrix, at that cost.
     """
 
     def __init__(
@@ -66,23 +73,23 @@ class ColumnRestriction(FormedRestriction):
         ridge: np.ndarray,
         gradient: np.ndarray,
         charge: Callable[[float], None],
+        form: Callable[[], np.ndarray],
+        forming_cost: float,
     ) -> None:
         self.matrix, self._gradient = None, gradient
-        self._subset, self._places = subset, (columns, margins)
-        self._ridge, self._charge = ridge, charge
+        self._charge, self._form, size = charge, form, len(ridge)
+        n_arrays, X = 1 if len(subset.q) == 1 else 3, subset.X
+        stored = X.shape[0] if isinstance(X, np.ndarray) else 4 * X.nnz / X.shape[1]
+        cost = _SHARE_BEFORE_FORMING * (
+            forming_cost + factoring_cost(size) + _NEWTON_COST
+        )
+        self._visits_left = cost / (n_arrays * stored + _VISIT_COST)
+        if size > _MOST_FORMED:
+            self._visits_left = np.inf
         self._quadratic = loader.active.ColumnQuadratic(
             subset.X, columns, margins, subset.q, subset.p, ridge, gradient
         )
         charge(2 * len(ridge))
-
-    def _visits_worth_forming(self) -> float:
-        X, size = self._subset.X, len(self._ridge)
-        if size > _MOST_FORMED:
-            return np.inf
-        n_arrays = 1 if len(self._subset.q) == 1 else 3
-        stored = X.shape[0] if isinstance(X, np.ndarray) else 4 * X.nnz / X.shape[1]
-        price = self._subset.forming_cost(size) + factoring_cost(size) + _NEWTON_COST
-        return _PATIENCE * price / (n_arrays * stored + _VISIT_COST)
 
     def descend(
         self,
@@ -94,16 +101,14 @@ class ColumnRestriction(FormedRestriction):
     ) -> bool:
         if self.matrix is not None:
             return super().descend(z, origin, penalty, shift, tol)
-        size, worth = len(z), self._visits_worth_forming()
-        most = int(min(worth, _MOST_SWEEPS * size)) + 1
+        most = int(min(self._visits_left, _MOST_SWEEPS * len(z))) + 1
         is_solved, visits = self._quadratic.descend(
             z, origin, *penalty, shift, tol, most
         )
         self._charge(visits)
-        if is_solved or visits < worth:
+        self._visits_left = max(0.0, self._visits_left - visits)
+        if is_solved or self._visits_left:
             return False
-        self._charge(size * (size + 1) / 2)
-        self.matrix = self._subset.matrix(*self._places)
-        self.matrix.ravel()[:: size + 1] += self._ridge
+        self.matrix = self._form()
         self.move_to(z - origin)
         return True

@@ -19,7 +19,7 @@ _LEAST_ROWS = 100
 # A smaller sample saves next to nothing.
 _LEAST_SAMPLED_ROWS = 800
 # A first sample has this many rows for each unknown, or for each unit of leverage.
-_ROWS_AN_UNKNOWN, _ROWS_A_LEVERAGE = 12, 1.6
+_ROWS_AN_UNKNOWN, _ROWS_A_LEVERAGE = 8, 1.6
 # What it costs to draw a row and find its curvature, for each margin.
 _DRAWING_COST = 100
 
@@ -34,7 +34,10 @@ class Sampling(NamedTuple):
 def choose_sampling(
     n_rows: int, columns: CentredColumns, l2: np.ndarray, plan: Plan, settings: Settings
 ) -> Sampling:
-    automatic = _automatic_bounds(n_rows, _rows_needed(n_rows, columns, l2, plan), plan)
+    automatic = 1.0, 1.0
+    if n_rows > _LEAST_SAMPLED_ROWS:
+        needed = _rows_needed(n_rows, columns, l2, plan)
+        automatic = _automatic_bounds(n_rows, needed, plan)
     given = settings.sample_bounds
     bounds = automatic if isinstance(given, str) else given
     strategy = settings.strategy.within(bounds) if n_rows >= _LEAST_ROWS else Full

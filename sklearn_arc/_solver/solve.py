@@ -19,7 +19,7 @@ from .problem import LossPoint, LossProblem, build_problem
 from .separation.complete import separation_threshold
 from .settings import Settings
 from .span import row_span
-from .start import starting_point
+from .start import StartObserver, starting_point
 from .statistics import column_statistics
 from .stopping import GapStopping, stopping_rule
 
@@ -72,13 +72,17 @@ class Solver:
         C: float,
         warm_start: np.ndarray | None = None,
         observe: Observer | None = None,
+        observe_start: StartObserver | None = None,
     ) -> Solution:
         """Minimise the objective. ``warm_start`` is laid out like ``Solution.coef``."""
         problem = self._problem(C)
         guess = None if warm_start is None else self._to_solver_units(warm_start)
-        start, start_history = starting_point(problem, guess, self._started_at)
+        start, start_history = starting_point(
+            problem, guess, self._started_at, observe_start
+        )
         stopping = stopping_rule(problem)
         run = problem.arc(start, stopping, self._started_at)
+        del start  # It holds a number for each row, which the first step can free.
 
         def relay(iteration: Iteration, point: LossPoint) -> bool:
             assert observe is not None

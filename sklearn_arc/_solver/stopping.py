@@ -23,6 +23,8 @@ _AIM = {True: 3e-5, False: 2e-4}
 _GAP_LIMIT = {True: 1e-3, False: 1e-2}
 # Below this objective, gradient and curvature shrink in proportion to it.
 _SMALL_OBJECTIVE = 0.1
+# After a failed check, the next one samples this many times the rows.
+_SAMPLE_GROWTH = 3
 # One step that shrinks the gradient by far does not mean that the next one will.
 _LEAST_CONTRACTION = 0.17
 
@@ -66,7 +68,7 @@ class GapStopping(RelativeStopping):
         aim = _AIM[is_convex] * ratio * min(1.0, ratio)
         super().__init__(settings.tol, settings.max_iter, aim, settings.hessian_tol)
         self._problem = problem
-        #: The rows that the next check samples. They double after each failed one.
+        #: The rows that the next check samples.
         self._sample_size = problem.rows.n_rows
         if problem.rows.has_norms and problem.sampling.strategy.samples:
             self._sample_size = problem.sampling.adequate_size
@@ -88,7 +90,7 @@ class GapStopping(RelativeStopping):
             return None
         while self._needs_check(point, is_stuck):
             check = self._check(point)
-            if check.gap > self._limit and check.newton is not None:
+            if check.newton is not None and not self._needs_check(point, False):
                 return check.newton
         assert self._last is not None
         if self._last.gap <= self._limit:
@@ -109,11 +111,15 @@ class GapStopping(RelativeStopping):
         last = self._last
         if last is None or last.x is not point.x:
             return True
-        # Usually another step is cheaper than a check on more rows.
-        return is_stuck and last.gap > self._limit and not self._has_read_all
+        if last.gap <= self._limit or self._has_read_all:
+            return False
+        # Usually another step is cheaper than a check on more rows. But a sample that
+        # gives no bound at all has probably missed a rare column.
+        return is_stuck or last.gap == 1
 
     def _check(self, point: LossPoint) -> GapCheck:
         n_rows, size = self._problem.rows.n_rows, self._sample_size
         self._last = check_gap(self._problem, point, self._limit, size)
-        self._sample_size, self._has_read_all = min(n_rows, 2 * size), size == n_rows
+        self._sample_size = min(n_rows, _SAMPLE_GROWTH * size)
+        self._has_read_all = size == n_rows
         return self._last

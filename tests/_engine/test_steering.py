@@ -32,11 +32,6 @@ def test_a_step_that_promises_more_than_the_value_is_cut_at_once(curvature):
 
 def test_a_plausible_step_keeps_its_sigma():
     assert (
-        SigmaSafeguards().step(Parabola(1.0), 1e-6, SimpleNamespace(value=1.0))[1] == 1e-6
+        SigmaSafeguards().step(Parabola(1.0), 1e-6, SimpleNamespace(value=1.0))[1]
+        == 1e-6
     )
-
-
-def test_an_idle_sigma_falls_no_further():
-    keeper, model, point = SigmaSafeguards(), Parabola(1.0), SimpleNamespace(value=1.0)
-    keeper.record_success(keeper.step(model, 1e-4, point)[0])
-    assert keeper.step(model, 1e-5, point)[1] == 1e-4

@@ -17,9 +17,13 @@ X, y = load_breast_cancer(return_X_y=True)
 def test_a_line_an_iteration_repeats_the_history_in_aligned_columns(capsys):
     model = ARCSigmoidClassifier(verbose=1).fit(X, y)
     table, _, ending = capsys.readouterr().out.partition("Stopped")
-    heading, *lines = table.splitlines()[2:]
+    heading, *lines = table.splitlines()[3:]
     assert table.startswith("EGE: the cost so far, in effective gradient evaluations")
     cells = [line.split(maxsplit=8) for line in lines]
+    start_losses = model.start_history_["loss"]
+    start, cells = cells[: len(start_losses)], cells[len(start_losses) :]
+    assert [row[0] for row in start[:2]] == ["s1", "s2"]
+    assert_allclose([float(row[1]) for row in start], start_losses, 1e-6)
     assert [int(row[0]) for row in cells] == list(range(1, model.n_iter_ + 1))
     assert_allclose([float(row[1]) for row in cells], model.history_["loss"], 1e-6)
     assert [int(row[6]) for row in cells] == model.sample_sizes_.tolist()
@@ -32,6 +36,7 @@ def test_a_line_an_iteration_repeats_the_history_in_aligned_columns(capsys):
     assert len(right_edges) == 1
     assert f"after {model.n_iter_} iterations" in ending
     assert f"({model.stop_reason_})" in ending
+    assert f"gap is {model.optimality_gap_:.1e}." in " ".join(ending.split())
 
 
 def test_default_is_silent_and_printing_changes_nothing(capsys):
@@ -43,9 +48,9 @@ def test_default_is_silent_and_printing_changes_nothing(capsys):
 @pytest.mark.parametrize("max_iter", [0, 1])
 def test_ending_says_that_iterations_ran_out(max_iter, capsys):
     with pytest.warns(ConvergenceWarning):
-        ARCSigmoidClassifier(verbose=1, max_iter=max_iter).fit(X, y)
+        ARCSigmoidClassifier(loss="log_loss", verbose=1, max_iter=max_iter).fit(X, y)
     table, _, ending = capsys.readouterr().out.partition("Stopped")
-    assert len(table.splitlines()) == max_iter + 3
+    assert len(table.splitlines()) == max_iter + 4
     assert "ran out of iterations" in " ".join(ending.split())
 
 

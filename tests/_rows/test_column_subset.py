@@ -23,4 +23,6 @@ def test_matrix_is_the_sum_of_the_rows_hessians(n_outputs, costs, monkeypatch):
     if costs is not None:
         monkeypatch.setattr(ColumnSubset, "_gram_costs", lambda self, size: costs)
         X = sparse.csc_array(X)
-    assert_allclose(ColumnSubset(X, q, p).matrix(columns, margins), expected, atol=1e-12)
+    assert_allclose(
+        ColumnSubset(X, q, p).matrix(columns, margins), expected, atol=1e-12
+    )

@@ -1,4 +1,4 @@
-"""The preconditioner improves where products stay dear."""
+"""The preconditioner improves where conjugate gradients need many products."""
 
 import numpy as np
 from support import tight_fit

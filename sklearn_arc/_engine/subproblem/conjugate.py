@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from ..problem import Operator
 from .model import CubicModel, Step
@@ -36,36 +37,40 @@ class ConjugateGradients(CubicModel):
             image = self.hessian.dot(direction)
         else:
             direction, image = self._last
-        step, slopes, residual = 0 * gradient, gradient.copy(), gradient
-        squared = gained = 0.0
+        # The step s, and the model's gradient without and with its cubic term.
+        step, slopes, residual = np.zeros(len(gradient)), gradient.copy(), gradient
+        squared = gained = along = 0.0
+        slope = float(gradient.dot(direction))
         for _ in range(_MOST_PRODUCTS):
-            ray = float(slopes.dot(direction)), float(image.dot(direction))
-            sizes = squared, float(step.dot(direction)), float(direction.dot(direction))
-            length, gain = _least_on_ray(*ray, *sizes, sigma)
+            sizes = squared, along, float(direction.dot(direction))
+            length, gain = _least_on_ray(
+                slope, float(image.dot(direction)), *sizes, sigma
+            )
             if not gain > 0:
                 break
-            step += length * direction
-            slopes += length * image
+            before = slope + sigma * math.sqrt(squared) * along
+            # BLAS updates the vectors in place, where NumPy would make temporaries.
+            daxpy(direction, step, a=length)
+            daxpy(image, slopes, a=length)
             squared, gained = float(step.dot(step)), gained + gain
-            earlier, residual = residual, sigma * math.sqrt(squared) * step
-            residual += slopes
+            earlier = residual
+            residual = daxpy(step, slopes.copy(), a=sigma * math.sqrt(squared))
             is_solved = self._is_solved(residual, math.sqrt(squared))
             if is_solved and gain <= self._theta**2 * gained:
                 break
             preconditioned = self._precondition(residual)
+            size = float(preconditioned.dot(residual))
             # The norm is blind to flat directions, in which much may be left to gain.
-            left = 0.5 * abs(length) * float(preconditioned.dot(residual))
-            if is_solved and left <= self._theta**2 * gained:
+            if is_solved and 0.5 * abs(length) * size <= self._theta**2 * gained:
                 break
-            change = residual - earlier
-            curvature = float(direction.dot(change))
-            direction = direction * (
-                float(preconditioned.dot(change)) / curvature if curvature else 0.0
-            )
-            direction -= preconditioned
+            rise = float(direction.dot(residual)) - before
+            beta = (size - float(preconditioned.dot(earlier))) / rise if rise else 0.0
+            direction = daxpy(preconditioned, beta * direction, a=-1.0)
             image = self.hessian.dot(direction)
-        self._last = step, slopes - gradient
+            slope, along = float(slopes.dot(direction)), float(step.dot(direction))
         decrease = -0.5 * float(step.dot(gradient) + step.dot(slopes))
+        slopes -= gradient
+        self._last = step, slopes
         return Step(step, math.sqrt(squared), decrease)
 
     def _precondition(self, residual: np.ndarray) -> np.ndarray:

@@ -13,13 +13,13 @@ import numpy as np
 
 from ..nonsmooth import NonsmoothPenalty
 from ..problem import norm
-from .active_set import minimise_with_signs
+from .active_set import minimise_on_active_set
 from .model import CubicModel, Step
 
 # The working set may double at each step, and may always grow by this many.
-_LEAST_GROWTH = 300
+_LEAST_GROWTH, _NEARLY = 300, 0.9
 # Limits on the loops below, which end much sooner unless rounding errors interfere.
-_MOST_SHIFTS, _MOST_NEWTON_STEPS = 12, 30
+_MOST_SHIFTS, _MOST_NEWTON_STEPS = 12, 8
 # Coordinate descent leaves its error in directions of low curvature, where the gradient
 # understates it. So its tolerance is this share of the other solvers'.
 _TOLERANCE_SHARE = 0.15
@@ -79,15 +79,22 @@ class PenalisedQuadratic:
         growth = np.abs(self._z) - np.abs(self._origin)
         return Step(whole, norm(step), -float(smooth + self._penalty.up.dot(growth)))
 
+    def violation_outside(
+        self, gradient: np.ndarray, penalty: NonsmoothPenalty
+    ) -> float:
+        """Return the norm of the subgradient on the coordinates that are left out."""
+        violations = penalty.least_subgradient(np.zeros(self._size), gradient)
+        violations[self._chosen] = 0
+        return norm(violations)
+
     def _take_newton_step(self, shift: float) -> None:
         assert self._part.matrix is not None
         free = ((self._z != 0) | (self._penalty.down == 0)).nonzero()[0]
         z, penalty = self._z[free], self._penalty.take(free)
         gradient = self._part.gradient()[free] + shift * (z - self._origin[free])
-        gradient += penalty.up * np.sign(z)
         matrix = self._part.matrix.take(free, axis=0).take(free, axis=1)
         matrix.ravel()[:: len(free) + 1] += shift
-        self._z[free] = minimise_with_signs(matrix, gradient, z, penalty.down > 0)
+        self._z[free] = minimise_on_active_set(matrix, gradient, z, penalty)
         self._part.move_to(self._z - self._origin)
 
 
@@ -126,7 +133,9 @@ def _working_set(
     x: np.ndarray, gradient: np.ndarray, penalty: NonsmoothPenalty
 ) -> np.ndarray:
     """Return the nonzero coordinates, and the zeros that violate optimality most."""
-    violations = np.abs(penalty.least_subgradient(x, gradient))
+    # A zero that is close to leaving may well do so once the others have moved.
+    near = NonsmoothPenalty(_NEARLY * penalty.up, _NEARLY * penalty.down)
+    violations = np.abs(near.least_subgradient(x, gradient))
     is_chosen = (x != 0) | (penalty.down == 0)
     waiting = ((violations != 0) & ~is_chosen).nonzero()[0]
     room = max(int(np.count_nonzero(is_chosen)), _LEAST_GROWTH)

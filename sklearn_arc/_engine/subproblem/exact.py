@@ -44,7 +44,7 @@ def minimise_diagonal(
     """
     least_shift = max(0.0, -float(eigenvalues[0]))
     gaps, rhs = eigenvalues + least_shift, -gradient
-    # The hard case is the limit of a vanishing rhs along the lowest eigenvector.
+    # The hard case is the limit as the gradient along the lowest eigenvector vanishes.
     smallest = sys.float_info.epsilon * max(
         norm(rhs), least_shift * least_shift / sigma
     )
