@@ -144,6 +144,7 @@ class Objective:
         return 0 * gradient
 
     def _newton(self, coef, mu):
+        @np.errstate(over="ignore", invalid="ignore")  # Such a trial is rejected.
         def smoothed(coef):
             return self._smooth_value(coef) + self._barrier(coef, mu)[0].sum()
 

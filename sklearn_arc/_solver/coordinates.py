@@ -21,6 +21,8 @@ from .statistics import ColumnStatistics
 # A column with less than this share of its own variance depends on the others.
 _DEPENDENT = 1e-13
 _DEPENDENT_FLOOR = 1e-2
+# A sample that gets a mean square wrong by more than this factor is drawn again.
+_TOLERATED_FACTOR = 2
 # Unscaled, such a column's curvature leaves no digits for a column of ordinary size.
 _LARGEST_UNSCALED = 1e10
 
@@ -73,9 +75,9 @@ class CentredColumns:
             moments = rows.second_moments(size, self._rng)
             is_measured = (scale[:-1] > 0) & (self.statistics.median_deviation < np.inf)
             found = (moments.diagonal() * scale * scale)[:-1][is_measured]
-            if size < rows.n_rows and (np.abs(found - 1.25) > 0.75).any():
-                # A mean square is off by a factor of 2, so a few rows hold much of it.
-                # Drawing rows in proportion to their norms finds them.
+            is_off = (found > _TOLERATED_FACTOR) | (found < 1 / _TOLERATED_FACTOR)
+            if size < rows.n_rows and is_off.any():
+                # A few rows hold much of a mean square, and a draw by norm finds them.
                 rows = rows.with_norms(None, scale * scale).subsample(size, self._rng)
                 moments = rows.second_moments(rows.n_rows, self._rng)
             moments *= scale

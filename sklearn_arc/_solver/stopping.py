@@ -18,8 +18,9 @@ from .separation.complete import separation_threshold
 from .settings import DEFAULT_TOL
 
 # At the default tol: the share of the objective that a fit aims to leave, and the
-# greatest optimality gap that it accepts. The key is whether the loss is convex.
-_AIM = {True: 3e-5, False: 2e-4}
+# greatest optimality gap that it accepts, by whether the loss is convex. The aim is far
+# below the limits, so that the squared error does not stop on a gentle slope.
+_AIM = 4e-5
 _GAP_LIMIT = {True: 1e-3, False: 1e-2}
 # Below this objective, gradient and curvature shrink in proportion to it.
 _SMALL_OBJECTIVE = 0.1
@@ -65,7 +66,7 @@ class GapStopping(RelativeStopping):
         settings, is_convex = problem.settings, problem.rows.loss.is_convex
         ratio = settings.tol / DEFAULT_TOL
         # What is left to gain falls with the square of the gradient.
-        aim = _AIM[is_convex] * ratio * min(1.0, ratio)
+        aim = _AIM * ratio * min(1.0, ratio)
         super().__init__(settings.tol, settings.max_iter, aim, settings.hessian_tol)
         self._problem = problem
         #: The rows that the next check samples.

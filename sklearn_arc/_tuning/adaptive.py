@@ -168,8 +168,9 @@ class _Curve:
             if has_levelled or losses == 2 or point >= last:
                 break
         for point in range(start, start - _MOST_STEPS * step, -step):
-            # Two equal scores may lie on either side of a peak, so three are needed.
-            if point - step < least or (self._best() > point and len(self._scores) > 2):
+            is_worse = self._is_gain(self._scores[point], self._scores[self._best()])
+            # A peak may lie between two scores, so three are needed.
+            if point - step < least or (is_worse and len(self._scores) > 2):
                 break
             self._add(point - step)
 

@@ -55,7 +55,9 @@ def test_passes_match_local_rows(n_classes, is_sparse, limit, monkeypatch):
             hessian.matrix(),
             hessian.class_blocks(360),
             hessian.moments(),
-            convex.excerpt(np.array([1, 4])).matrix(np.arange(3), np.zeros(3, int)),
+            convex.column_subset(np.array([1, 4])).matrix(
+                np.arange(3), np.zeros(3, int)
+            ),
             convex.product(second),
         ]
 

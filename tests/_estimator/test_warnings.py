@@ -23,7 +23,7 @@ def test_separable_classes_with_no_penalty(fit, data, loss):
 @strategies_and_losses
 def test_max_iter_reached(fit, data, max_iter, loss):
     with pytest.warns(ConvergenceWarning, match=r"gap_ is \d.* Raise max_iter"):
-        model = fit(*data, loss=loss, max_iter=max_iter)
+        model = fit(*data, loss=loss, max_iter=max_iter, tol=1e-8)
     assert (model.stop_reason_, model.converged_) == ("max_iter", False)
     assert model.n_iter_ == len(model.history_["loss"]) == max_iter
 

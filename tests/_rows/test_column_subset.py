@@ -1,4 +1,4 @@
-"""A column subset's matrix, by dense products and by sparse ones, against the definition."""
+"""A column subset's matrix, by dense and by sparse products."""
 
 import numpy as np
 import pytest

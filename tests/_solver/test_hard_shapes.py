@@ -33,7 +33,7 @@ def test_a_million_sparse_columns(n_classes, loss):
     parts = narrow.data, 333_333 * narrow.indices, narrow.indptr
     wide = sparse.csr_array(parts, shape=(len(y), 1_000_000))
     with memory_below(50 * 8 * 1_000_000 * (1 if n_classes == 2 else n_classes)):
-        model = ARCSigmoidClassifier(loss=loss, tol=3e-3).fit(wide, y)
+        model = ARCSigmoidClassifier(loss=loss, tol=1e-3).fit(wide, y)
     assert np.count_nonzero(model.coef_.any(axis=0)) == 4
     assert_same_model(model, wide, tight_fit(X, y, loss=loss), X, atol=0.03)
 
