@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .costs import MULTIPLY_ADD
 
-_DENSE_ENTRIES = 1 << 20
+_DENSE_ENTRIES = 1 << 22
 # What SciPy's sparse product costs for each pair of entries, and in Python.
 _SPARSE_PAIR_COST = 10
 _SPARSE_CALL_COST = 500_000
@@ -61,7 +61,8 @@ class ColumnSubset:
     def _gram_costs(self, size: int) -> tuple[float, float]:
         """Return the cost of a Gram matrix by dense products, and by sparse ones."""
         n_rows, n_columns = self.X.shape
-        dense = n_rows * size * (10 + MULTIPLY_ADD * size / 2)
+        # In float64 and on one thread, a product costs about three times the kernels'.
+        dense = n_rows * size * (10 + 3 * MULTIPLY_ADD * size / 2)
         if not sparse.issparse(self.X):
             return dense, np.inf
         stored = size * self.X.nnz / n_rows / n_columns

@@ -39,6 +39,7 @@ from .._engine.subproblem.descent import PenalisedQuadratic
 from .._engine.subproblem.model import Step
 from .._rows.interface import Form
 from .coordinates import Coordinates
+from .dual_scaling import DualScaling
 from .hessians import SampledHessian
 from .plan import MOST_MATRIX_ENTRIES
 from .problem import LossPoint, LossProblem
@@ -49,6 +50,8 @@ _SAFETY_FACTOR = 4
 _GRADIENT_NOISE, _LEAST_CURVATURE = 1e-12, 1e-20
 # A column's penalty is too weak to rely on below this share of its mean square.
 _WEAK_PENALTY = 1e-10
+# A check aims at this share of the limit, which leaves room for the weak columns.
+_MARGIN = 0.8
 # Limits on one check: its rounds, and its products with and without a factored Hessian.
 _MOST_ROUNDS, _MOST_REFINEMENTS, _MOST_PRODUCTS = 10, 30, 500
 
@@ -111,6 +114,7 @@ class _Model:
         is_exact = size == problem.rows.n_rows and problem.rows.loss.is_convex
         self._size, self._safety = size, 1 if is_exact else _SAFETY_FACTOR
         self._hessian: SampledHessian | None = None
+        self._scaling = DualScaling(problem, point)
         self._factors: dict[int, Operator] = {}
         # Beyond this many products, factoring the Hessian would have been cheaper.
         factoring = plan.factoring_cost(size) / plan.product_cost(size)
@@ -149,7 +153,7 @@ class _Model:
 
     def is_nearly_solved(self) -> bool:
         """Say whether only the weakly penalised coefficients keep the gap large."""
-        return self._gap(ignored=self._is_weak) <= 0.8 * self._limit
+        return self._gap(ignored=self._is_weak) <= _MARGIN * self._limit
 
     def newton_step(self) -> NewtonStep | None:
         step, safe = self._as_step(), self._step_before_dropping
@@ -199,8 +203,8 @@ class _Model:
     def _gap(self, ignored: np.ndarray | None = None) -> float:
         """Return the gap, with some coordinates taken as solved if asked."""
         gradient = self._residual - self._l2 * self._step
-        tangents = abs(float(self._step.dot(gradient - self._gradient)))
-        gap = self._dropped_loss + self._safety * tangents
+        tangents = self._safety * abs(float(self._step.dot(gradient - self._gradient)))
+        gap = self._dropped_loss + tangents
         if ignored is not None:
             gradient[ignored] = 0
         if (nonsmooth := self._problem.nonsmooth) is None:
@@ -208,13 +212,14 @@ class _Model:
         left = self._left_under_l1(gradient, nonsmooth)
         if self._l2.any():
             return gap + left
-        # The lasso has no curvature. As in celer (Massias, Gramfort and Salmon, 2018),
-        # shrinking all slopes towards zero brings the gradient within its strength.
+        # With no L2 term, the slopes are scaled until the gradient is within the L1's.
         slopes = np.where(nonsmooth.down < np.inf, np.abs(gradient), -gradient)
         is_over = (slopes > nonsmooth.up) & (nonsmooth.up > 0)
         factor = (nonsmooth.up[is_over] / slopes[is_over]).min(initial=1.0)
-        shrunk = self._left_under_l1(factor * gradient, nonsmooth)
-        return gap + min(left, shrunk + (1 - factor) * self._point.evaluation.loss)
+        scaled = self._left_under_l1(factor * gradient, nonsmooth)
+        room = _MARGIN * self._limit - gap - scaled
+        scaled += self._scaling.added_gap(1 - factor, tangents, room)
+        return gap + min(left, scaled)
 
     def _left_under_l2(self, gradient: np.ndarray) -> float:
         sizes = np.maximum(np.abs(gradient) - self._noise, 0)
