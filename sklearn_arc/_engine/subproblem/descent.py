@@ -17,7 +17,7 @@ from .active_set import minimise_on_active_set
 from .model import CubicModel, Step
 
 # The working set may double at each step, and may always grow by this many.
-_LEAST_GROWTH, _NEARLY = 300, 0.9
+_LEAST_GROWTH = 300
 # Limits on the loops below, which end much sooner unless rounding errors interfere.
 _MOST_SHIFTS, _MOST_NEWTON_STEPS = 12, 8
 # Coordinate descent leaves its error in directions of low curvature, where the gradient
@@ -133,11 +133,11 @@ def _working_set(
     x: np.ndarray, gradient: np.ndarray, penalty: NonsmoothPenalty
 ) -> np.ndarray:
     """Return the nonzero coordinates, and the zeros that violate optimality most."""
-    # A zero that is close to leaving may well do so once the others have moved.
-    near = NonsmoothPenalty(_NEARLY * penalty.up, _NEARLY * penalty.down)
-    violations = np.abs(near.least_subgradient(x, gradient))
+    violations = np.maximum(-gradient - penalty.up, gradient - penalty.down)
     is_chosen = (x != 0) | (penalty.down == 0)
-    waiting = ((violations != 0) & ~is_chosen).nonzero()[0]
+    # A zero that is close to leaving may well do so once the others have moved.
+    reach = np.abs(penalty.least_subgradient(x, gradient)).max()
+    waiting = ((violations > -reach) & ~is_chosen).nonzero()[0]
     room = max(int(np.count_nonzero(is_chosen)), _LEAST_GROWTH)
     if len(waiting) > room:
         waiting = waiting[np.argpartition(-violations[waiting], room)[:room]]
