@@ -86,11 +86,16 @@ def suite_splits(name: str, folder: Path) -> dict[str, Split]:
     """Return a stratified 70/30 split: standardised, and if it is dense also raw.
 
     banking77's embeddings keep their own split, and are fitted as they are, in float32.
+    ``banking2`` sets their largest class against the rest.
     """
-    if name == "banking77":
+    if name in ("banking77", "banking2"):
         stored = np.load(Path(folder) / "banking77.npz")
-        tables = (stored[key].astype(np.float32) for key in ("X", "X_test"))
-        return {"float32": Split(*tables, stored["y"], stored["y_test"])}
+        rows = (stored[key].astype(np.float32) for key in ("X", "X_test"))
+        labels = [stored["y"], stored["y_test"]]
+        if name == "banking2":
+            largest = np.bincount(labels[0]).argmax()
+            labels = [1 * (part == largest) for part in labels]
+        return {"float32": Split(*rows, *labels)}
     X, y = read_suite(name, folder)
     split = Split(*train_test_split(X, y, test_size=0.3, random_state=0, stratify=y))
     if sparse.issparse(X):

@@ -1,15 +1,19 @@
-"""The loss is not convex: how good is the minimum that a fit finds?
+"""Does a fit end at a minimum, and how good a one?
 
-    python benchmarks/minima.py [DATA_FOLDER]
+    python benchmarks/minima.py [DATA_FOLDER] [--parts ...]
 
-Sets a default fit's F beside two others: F at a converged LogisticRegression's
-coefficients, and what SciPy's L-BFGS-B reaches from there. The problems are generated,
-and, given a folder, real.
+convergence   Draws problems with badly conditioned columns under every option, and
+              counts silent misses: fits that gave no warning, and that an independent
+              Newton method improves by over 0.1%, or 1% with the squared error.
+local         The squared error is not convex. This sets a default fit's objective F
+              beside F at a converged LogisticRegression's coefficients, and beside what
+              L-BFGS-B reaches from there, on generated problems and any real ones.
 """
 
 from __future__ import annotations
 
 import argparse
+import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,12 +21,23 @@ from typing import Any
 
 import datasets
 import numpy as np
-from reference import Objective, objective_at
+from joblib import Parallel, delayed
+from reference import LOSSES, Objective, objective_at
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
 from sklearn_arc import ARCSigmoidClassifier
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from ill_conditioned import draw_case, solve_case  # noqa: E402
+
+LIMITS = {"log_loss": 1e-3, "squared_error": 1e-2}
+#: Ranges of shapes, each with its share of the problems.
+SHAPES = (
+    (0.95, {"columns": (5, 120), "rows": (60, 2500)}),
+    (0.046, {"columns": (120, 500), "rows": (200, 2500)}),
+    (0.004, {"columns": (1000, 2500), "rows": (500, 2500)}),
+)
 TROUBLES = (
     "imbalance",
     "outliers",
@@ -89,16 +104,34 @@ def reference_values(X: Any, y: np.ndarray, C: float) -> tuple[float, float]:
     return objective_at(logistic, X, y, "squared_error", C), polished
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument("--count", type=int, default=400)
-    parser.add_argument("--first-seed", type=int, default=10_000)
-    arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.count)
+def check(seed: int, loss: str, shape: dict[str, Any]) -> tuple[Any, ...]:
+    """Return whether it warned, its excess and gap, and the rows for each unknown."""
+    case = draw_case(seed, loss, **shape)
+    model, warned, excess = solve_case(case)
+    if not warned and excess > LIMITS[loss]:
+        print(f"  seed {seed}, {case.X.shape}: {excess:.2%} above", flush=True)
+    return warned, excess, model.optimality_gap_, len(case.y) / model.coef_.size
+
+
+def convergence(first_seed: int, count: int, loss: str) -> None:
+    shapes = [shape for share, shape in SHAPES for _ in range(round(share * count))]
+    jobs = (delayed(check)(first_seed + i, loss, s) for i, s in enumerate(shapes))
+    warned, excess, gap, rows_each = np.transpose(Parallel(n_jobs=-1)(jobs))
+    is_missed = (warned == 0) & (excess > LIMITS[loss])
+    has_many_rows = rows_each >= 10
+    print(
+        f"{loss}: {len(shapes)} problems, {warned.sum():.0f} warnings, "
+        f"{is_missed.sum()} silent misses, of which {is_missed[has_many_rows].sum()} "
+        f"among the {has_many_rows.sum()} with ten rows or more for each coefficient"
+    )
+    if loss == "log_loss":
+        print(f"  gaps below the true distance: {np.sum(excess > gap + 1e-7)}")
+
+
+def local(seeds: range, folder: Path | None) -> None:
     warnings.simplefilter("ignore", ConvergenceWarning)  # They are counted instead.
     ratios, converged = [], []
-    for name, X, y, C in problems(seeds, arguments.folder):
+    for name, X, y, C in problems(seeds, folder):
         model = ARCSigmoidClassifier(C=C).fit(X, y)
         converged.append(model.converged_)
         ratios.append(model.loss_ / np.array(reference_values(X, y, C)))
@@ -111,6 +144,24 @@ def main() -> None:
             f"Beside {title}: over 2% higher {np.mean(shares > 1.02):.1%}, over 2% "
             f"lower {np.mean(shares < 0.98):.1%}, worst {shares.max():.3f}"
         )
+
+
+def main() -> None:
+    parser, parts = (
+        argparse.ArgumentParser(description=__doc__),
+        ("convergence", "local"),
+    )
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--losses", nargs="+", choices=LOSSES, default=LOSSES)
+    parser.add_argument("--count", type=int, help="by default 2,000, and 400 for local")
+    parser.add_argument("--first-seed", type=int, default=10_000)
+    arguments = parser.parse_args()
+    first = arguments.first_seed
+    for loss in arguments.losses if "convergence" in arguments.parts else ():
+        convergence(first, arguments.count or 2000, loss)
+    if "local" in arguments.parts:
+        local(range(first, first + (arguments.count or 400)), arguments.folder)
 
 
 if __name__ == "__main__":

@@ -101,6 +101,7 @@ def main() -> None:
     peak_memory("float64", X, y)
     peak_memory("float32", X.astype(np.float32), y)
     peak_memory("Fortran order", np.asfortranarray(X), y)
+    peak_memory("Fortran order, float32", np.asfortranarray(X, np.float32), y)
     half_full = sparse.csr_matrix(X * (rng.random(X.shape) < 0.5))
     peak_memory("CSR half full", half_full, labels_for(half_full))
     growth = fit_time(X, y) / fit_time(X[:100_000], y[:100_000])

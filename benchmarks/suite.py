@@ -1,9 +1,11 @@
-"""Whole fits at the defaults on every set of the suite, beside LogisticRegression.
+"""Whole fits at the defaults on the tables and the suite, beside LogisticRegression.
 
-    python benchmarks/suite.py DATA_FOLDER [--sets ...] [--plot FILE]
+    python benchmarks/suite.py [DATA_FOLDER] [--sets ...] [--plot FILE]
 
-The peer is the faster of lbfgs and, under 300 unknowns, newton-cholesky, each on the
-better of one thread and two. The library was tuned on every other set in name order.
+The tables need no folder. The peer is the faster of lbfgs and, under 300 unknowns,
+newton-cholesky, each on the better of one thread and two. The library was tuned on
+every other set in name order, checked on the rest, and never run on the unseen tables
+until it was finished.
 """
 
 from __future__ import annotations
@@ -19,13 +21,15 @@ import datasets
 import numpy as np
 from reference import LOSSES, held_out_scores, objective_at
 from sklearn.linear_model import LogisticRegression
+from tables import UNSEEN_TABLES
 from timing import best_peer_time, best_time, describe_machine
 
 from sklearn_arc import ARCSigmoidClassifier
 
 MOST_NEWTON_UNKNOWNS = 300
+SCORES = "accuracy {:.4f}, log loss {:.4f}, AUC {:.4f}"
 SECONDS = 0.2  # Each contender is fitted again and again for this long.
-EXTRAS = ("digits", "banking77")
+EXTRAS = ("digits", "banking77", "banking2")
 
 
 class Fit(NamedTuple):
@@ -34,6 +38,8 @@ class Fit(NamedTuple):
     accuracy: float
     log_loss: float
     auc: float
+    #: Whether any Hessian was computed from a sample of the rows.
+    sampled: bool
 
 
 class Result(NamedTuple):
@@ -64,6 +70,7 @@ def measure(name: str, form: str, split: datasets.Split) -> Result:
             seconds,
             objective_at(model, split.X, split.y, getattr(model, "loss", "log_loss")),
             *held_out_scores(model, split.X_test, split.y_test),
+            sampled=key != "peer" and bool((model.sample_sizes_ < len(split.y)).any()),
         )
         for key, (seconds, model) in runs.items()
     }
@@ -83,8 +90,12 @@ def measure(name: str, form: str, split: datasets.Split) -> Result:
 
 def splits(names: list[str], folder: Path) -> Iterator[tuple[str, str, datasets.Split]]:
     for name in names:
-        for form, split in datasets.suite_splits(name, folder).items():
-            yield name, form, split
+        if name in (*datasets.table_names(), *UNSEEN_TABLES):
+            for form, split in datasets.table_splits(name).items():
+                yield name, f"table {form}", split
+        else:
+            for form, split in datasets.suite_splits(name, folder).items():
+                yield name, form, split
 
 
 GROUPS: dict[str, Callable[[Result], bool]] = {
@@ -92,6 +103,9 @@ GROUPS: dict[str, Callable[[Result], bool]] = {
     "many classes, standardised": lambda r: r.form == "std" and r.n_classes > 2,
     "dense sets, raw": lambda r: r.form == "raw",
     "standardised": lambda r: r.form == "std",
+    "tables as CSR": lambda r: r.form == "table csr",
+    "tables, dense": lambda r: r.form == "table dense",
+    "tables, standardised": lambda r: r.form == "table std",
 }
 
 
@@ -103,55 +117,62 @@ def summarise(title: str, results: list[Result]) -> None:
             for loss in LOSSES:
                 ratios = [result.ratio(loss) for result in chosen]
                 cells.append(f"{loss} {geometric_mean(ratios):.2f} ({min(ratios):.2f})")
-            print(f"  {group:28}{len(chosen):3} sets  ", "   ".join(cells))
-    for key in ("peer", *LOSSES) if results else ():
-        means = np.mean([result.fits[key][2:] for result in results], axis=0)
-        print("  {:16}accuracy {:.4f}, log loss {:.4f}, AUC {:.4f}".format(key, *means))
+            n_sampled = sum(result.fits[LOSSES[0]].sampled for result in chosen)
+            print(f"  {group:28}{len(chosen):3} sets", *cells, sep="   ")
+            print(f"    {n_sampled} default fits sampled a Hessian")
+            for key in ("peer", *LOSSES):
+                means = np.mean([result.fits[key][2:5] for result in chosen], axis=0)
+                print(f"    {key:16}{SCORES.format(*means)}")
 
 
 def plot(results: list[Result], path: Path) -> None:
+    """Draw a point for each set, in a row for each group of sets."""
     import matplotlib.pyplot as plt
 
-    rows = {r.name: r for r in results if r.form != "raw"}
-    names = sorted(rows, key=lambda name: rows[name].ratio(LOSSES[0]))
-    panels = {
-        "standardised, or sparse": rows,
-        "raw": {r.name: r for r in results if r.form == "raw"},
+    groups = {name: list(filter(holds, results)) for name, holds in GROUPS.items()}
+    groups = {
+        name: own for name, own in groups.items() if own and name != "standardised"
     }
-    figure, axes = plt.subplots(
-        1, 2, figsize=(8, 8), sharex=True, sharey=True, layout="constrained"
+    figure, ax = plt.subplots(figsize=(8, 4), layout="constrained")
+    for loss, marker, offset in zip(LOSSES, "ox", (-0.17, 0.17), strict=True):
+        points = [
+            (result.ratio(loss), row + offset)
+            for row, chosen in enumerate(groups.values())
+            for result in chosen
+        ]
+        label = loss.replace("_", " ")
+        ax.plot(*np.transpose(points), marker, markersize=5, alpha=0.6, label=label)
+    ax.axvline(1, color="black", linewidth=1)
+    ax.set(
+        xscale="log", xlabel="Speed-up over LogisticRegression (a point for each set)"
     )
-    for ax, (title, shown) in zip(axes, panels.items(), strict=True):
-        places = [place for place, name in enumerate(names) if name in shown]
-        for loss, marker in zip(LOSSES, "ox", strict=True):
-            ratios = [shown[names[place]].ratio(loss) for place in places]
-            ax.plot(ratios, places, marker, markersize=5, label=loss.replace("_", " "))
-        ax.axvline(1, color="black", linewidth=1)
-        ax.text(0.93, len(names) - 1, "same speed", rotation=90, ha="right", va="top")
-        ax.set(xscale="log", title=title, ylim=(-1, len(names)))
-        ticks = [0.2, 0.5, 1, 2, 5, 10, 20]
-        ax.set_xticks(ticks, [f"{tick:g}×" for tick in ticks])
-        ax.grid(color="0.92")
-        ax.set_axisbelow(True)
-    axes[0].set_yticks(range(len(names)), names, fontsize=8)
-    figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2
-    )
-    figure.supxlabel("LogisticRegression's fit time over ours", fontsize=11)
+    ticks = [0.2, 0.5, 1, 2, 5, 10, 20, 50]
+    ax.set_xticks(ticks, [f"{tick:g}×" for tick in ticks])
+    ax.set_yticks(range(len(groups)), groups)
+    ax.invert_yaxis()
+    ax.grid(axis="x", color="0.92")
+    ax.set_axisbelow(True)
+    figure.legend(loc="outside upper right", ncols=2)
     figure.savefig(path, dpi=100)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--sets", nargs="+")
     parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
     describe_machine()
-    suite = datasets.suite_names(arguments.folder)
-    names = arguments.sets or [*suite, *EXTRAS]
+    suite = datasets.suite_names(arguments.folder) if arguments.folder else []
+    tables, extras = datasets.table_names(), EXTRAS if suite else ()
+    names = arguments.sets or [*tables, *UNSEEN_TABLES, *suite, *extras]
     results = [measure(*each) for each in splits(names, arguments.folder)]
-    parts = {"Tuned on": suite[::2], "Held out": suite[1::2], "All": suite}
+    parts = {
+        "Tuned on": suite[::2] + tables[::2],
+        "Checked on": suite[1::2] + tables[1::2],
+        "Both": suite + tables,
+        "Unseen": list(UNSEEN_TABLES),
+    }
     for title, part in parts.items():
         summarise(title, [result for result in results if result.name in part])
     if arguments.plot:

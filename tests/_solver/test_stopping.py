@@ -86,6 +86,13 @@ def test_offset_columns_with_no_intercept(penalty, loss):
     assert excess(model, X + 3000, y, **parameters) < LIMITS[loss]
 
 
+def test_a_weak_lasso_with_more_coefficients_than_the_rows_determine():
+    case = draw_case(10614, "log_loss")._replace(form="dense")
+    assert case.X.shape == (93, 78) and case.parameters["l1_ratio"] == 1
+    model, warned, above = solve_case(case, max_iter=150)
+    assert not warned and above <= model.optimality_gap_ + SLACK
+
+
 @pytest.mark.parametrize("l1_ratio", [0.0, 1.0])
 @pytest.mark.parametrize("cv", [2, "loo"])
 def test_every_fit_of_a_search_is_at_its_minimum(cv, l1_ratio, monkeypatch):

@@ -4,7 +4,7 @@ This extends the inner loop of the active-set method of Lawson and Hanson (Solvi
 Squares Problems, 1974, chapter 23). It moves along Newton's step until a variable
 reaches zero. That variable changes sign if it would go on under the other side's
 penalty, and otherwise stays at zero. Either way a rank-one update gives the new step,
-so one factorisation serves for all. Unlike coordinate descent, it takes no longer on
+so one factorisation serves for many. Unlike coordinate descent, it takes no longer on
 correlated columns.
 """
 
@@ -14,52 +14,72 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..nonsmooth import NonsmoothPenalty
-from ..problem import jittered_cholesky
+from ..problem import jittered_cholesky, norm
+
+# Where the matrix is singular, the first steps are huge. Once updates have shrunk a
+# step by this factor, it has too few digits left, and the matrix is factored again.
+_CANCELLATION = 1e-5
 
 
 def minimise_on_active_set(
     matrix: np.ndarray,
+    shift: float,
     gradient: np.ndarray,
     start: np.ndarray,
     penalty: NonsmoothPenalty,
 ) -> np.ndarray:
-    """Lower g·s + ½ s·Bs + penalty(start + s), and return start + s."""
-    factor = jittered_cholesky(matrix)
-    z, signs = start.copy(), np.sign(start) * (penalty.down > 0)
+    """Lower g·s + ½ s·(B + shift)s + penalty(start + s), and return start + s."""
+    z, is_finished = start, False
+    while not is_finished:  # Each round but the last leaves more variables at zero.
+        free = ((z != 0) | (penalty.down == 0)).nonzero()[0]
+        if not len(free):
+            break
+        block = matrix.take(free, axis=0).take(free, axis=1)
+        block.ravel()[:: len(free) + 1] += shift
+        found, own = z.copy(), penalty.take(free)
+        factor = jittered_cholesky(block)
+        found[free], is_finished = _follow(factor, gradient[free], z[free], own)
+        step = found - z
+        change = matrix.dot(step) + shift * step
+        growth = penalty.up.dot(np.abs(found) - np.abs(z))
+        if not step.dot(gradient + 0.5 * change) + growth <= 0:
+            break  # Rounding errors have spoilt the step.
+        z, gradient = found, gradient + change
+    return z
+
+
+def _follow(
+    factor: np.ndarray, gradient: np.ndarray, z: np.ndarray, penalty: NonsmoothPenalty
+) -> tuple[np.ndarray, bool]:
+    """Move z in place, and say whether it got to the end with this factorisation."""
+    signs, is_fixed = np.sign(z) * (penalty.down > 0), np.zeros(len(z), bool)
     step = lapack.dpotrs(factor, -gradient - penalty.up * signs, lower=True)[0]
-    if (j := _advance(z, step, signs)) is None:
-        return z
-    after_first, is_fixed = z.copy(), np.zeros(len(z), bool)
+    least_length = _CANCELLATION * norm(step)
     inverse: dict[int, np.ndarray] = {}  # Some columns of B⁻¹.
-    updates, n_updates = np.empty_like(matrix), 0
+    updates, n_updates = np.empty_like(factor, order="C"), 0
     for _ in range(3 * len(z)):
+        if (j := _advance(z, step, signs)) is None:
+            break
         if j not in inverse:  # Solving for many at once is much faster.
             crossing = ((z + step) * signs < 0).nonzero()[0].tolist()
             wanted = sorted({j, *crossing} - inverse.keys())
-            inverse.update(
-                zip(wanted, _columns_of_inverse(factor, wanted), strict=True)
-            )
+            columns = _columns_of_inverse(factor, wanted)
+            inverse.update(zip(wanted, columns, strict=True))
         column = inverse[j] - updates[:n_updates, j] @ updates[:n_updates]
+        if not column[j] > _CANCELLATION**2 * inverse[j][j]:
+            return z, False
         jump = penalty.up[j] + penalty.down[j]  # In the penalty's slope, across zero.
-        if column[j] > 0 and jump * column[j] < -signs[j] * step[j]:
+        if jump * column[j] < -signs[j] * step[j]:
             step += signs[j] * jump * column
             signs[j] = -signs[j]
         else:
-            if column[j] > 0:
-                step -= column * (step[j] / column[j])
-                updates[n_updates] = column / np.sqrt(column[j])
-                n_updates += 1
-            signs[j], is_fixed[j] = 0, True
+            step -= column * (step[j] / column[j])
+            updates[n_updates] = column / np.sqrt(column[j])
+            signs[j], is_fixed[j], n_updates = 0, True, n_updates + 1
         step[is_fixed] = 0
-        if (j := _advance(z, step, signs)) is None:
-            break
-
-    def model(z: np.ndarray) -> float:
-        smooth = (z - start).dot(gradient + 0.5 * matrix.dot(z - start))
-        return float(smooth + penalty.up.dot(np.abs(z) - np.abs(start)))
-
-    # The updates lose digits where the matrix is nearly singular.
-    return min(z, after_first, key=model)
+        if norm(step) < least_length:
+            return z, False
+    return z, True
 
 
 def _columns_of_inverse(factor: np.ndarray, wanted: list[int]) -> np.ndarray:

@@ -88,13 +88,10 @@ class PenalisedQuadratic:
         return norm(violations)
 
     def _take_newton_step(self, shift: float) -> None:
-        assert self._part.matrix is not None
-        free = ((self._z != 0) | (self._penalty.down == 0)).nonzero()[0]
-        z, penalty = self._z[free], self._penalty.take(free)
-        gradient = self._part.gradient()[free] + shift * (z - self._origin[free])
-        matrix = self._part.matrix.take(free, axis=0).take(free, axis=1)
-        matrix.ravel()[:: len(free) + 1] += shift
-        self._z[free] = minimise_on_active_set(matrix, gradient, z, penalty)
+        matrix, z = self._part.matrix, self._z
+        assert matrix is not None
+        gradient = self._part.gradient() + shift * (z - self._origin)
+        self._z = minimise_on_active_set(matrix, shift, gradient, z, self._penalty)
         self._part.move_to(self._z - self._origin)
 
 
