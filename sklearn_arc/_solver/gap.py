@@ -135,11 +135,13 @@ class _Model:
 
     def solve(self) -> float:
         """Move the step towards Newton's, and return the gap."""
-        for _ in range(_MOST_ROUNDS):
+        for n_rounds in range(_MOST_ROUNDS):
             columns = self._weak_columns
             if self._problem.nonsmooth is not None:
                 self._descend()
-            elif not self._solve_by_products():
+            # Solving for the weak columns can undo the products' work on the others,
+            # so each round takes twice the products of the one before.
+            elif not self._solve_by_products(at_least=2**n_rounds - 1):
                 if not self._can_factor:
                     break
                 columns = np.arange(self._problem.rows.n_features)
@@ -274,14 +276,14 @@ class _Model:
             if quadratic.violation_outside(self._residual, penalty) > tol:
                 return  # The next round takes a larger working set.
 
-    def _solve_by_products(self) -> bool:
+    def _solve_by_products(self, at_least: int) -> bool:
         """Say whether conjugate gradients reached the goal within their budget."""
         steps = None
-        while not self.is_nearly_solved():
+        while at_least > 0 or not self.is_nearly_solved():
             if self._products_left < 1:
                 return False
             steps = steps or self._conjugate_gradients(self._approximate_inverse())
-            self._products_left -= 1
+            self._products_left, at_least = self._products_left - 1, at_least - 1
             if not next(steps, False):
                 break
         return True

@@ -93,6 +93,12 @@ def test_a_weak_lasso_with_more_coefficients_than_the_rows_determine():
     assert not warned and above <= model.optimality_gap_ + SLACK
 
 
+def test_weakly_penalised_columns_that_are_correlated_with_the_rest():
+    case = draw_case(12039, "log_loss", columns=(120, 500), rows=(200, 2500))
+    model, warned, above = solve_case(case, max_iter=20)
+    assert not warned and above <= model.optimality_gap_ + SLACK
+
+
 @pytest.mark.parametrize("l1_ratio", [0.0, 1.0])
 @pytest.mark.parametrize("cv", [2, "loo"])
 def test_every_fit_of_a_search_is_at_its_minimum(cv, l1_ratio, monkeypatch):
