@@ -71,7 +71,7 @@ def many_classes(loss: str) -> None:
     print(f"{loss}, 20,000 x 300 in 30 classes: float32 {gain:.2f} times as fast")
 
 
-def wild_scales(loss: str) -> None:
+def mixed_scales(loss: str) -> None:
     rng, y = np.random.default_rng(0), np.arange(150) % 2
     X = rng.normal(size=(150, 600)) + 0.2 * y[:, None]
     X *= 10.0 ** rng.uniform(-8, 0, 600)
@@ -93,7 +93,7 @@ def main() -> None:
     describe_machine()
     for loss in LOSSES:
         many_classes(loss)
-        wild_scales(loss)
+        mixed_scales(loss)
     rng = np.random.default_rng(0)
     X = rng.standard_normal((1_000_000, 100))
     y = labels_for(X)

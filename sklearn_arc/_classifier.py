@@ -21,33 +21,31 @@ from ._inference.method import CoefTableMixin
 
 
 class ARCSigmoidClassifier(FittingClassifier, CoefTableMixin):
-    """A linear classifier with the sigmoid least-squares loss, fitted by ARC.
+    """A fast linear classifier that is used like ``LogisticRegression``.
 
-    With K classes, row weights s with sum S, and r = ``l1_ratio``, its objective is ::
+    By default it minimises the squared error of the predicted probabilities, which
+    limits the influence of wrong labels. With ``loss="log_loss"`` it fits logistic
+    regression itself. ARC stands for adaptive cubic regularisation, the variant of
+    Newton's method that does the fitting.
 
-        Σ s · loss / S + (r ‖coef‖₁ + (1 − r) ‖coef‖² / 2) / (k C S)
-
-    By default a row's loss is (y − sigmoid(margin))² with two classes, and with more
-    ½‖onehot(y) − softmax(margins)‖², and k = K. That loss is bounded, so a wrong label
-    far from the boundary has little influence. With ``loss="log_loss"`` it is minus the
-    logarithm of its own class's probability, and k = 1. ``standardize`` and
-    ``penalty_weights`` rescale each column's penalty. The solver needs no scaled X.
+    Most users need only ``loss``, ``C`` and ``standardize``, and perhaps ``l1_ratio``
+    or ``class_weight``. ``hessian_strategy`` and the parameters from ``tol`` onwards
+    control the solver, and their defaults suit almost all data.
 
     Parameters
     ----------
     hessian_strategy : {"dynamic", "full", "fixed", "kohler-lucchi", "eps"}, \
 default="dynamic"
-        How many rows each Hessian is sampled from. ``"dynamic"`` takes as many as the
-        step needs, ``"full"`` all, and ``"fixed"`` the share ``sample_fraction``.
-        ``"kohler-lucchi"`` takes enough for an error in proportion to the last step,
-        and ``"eps"`` enough for an error of ``tol``. Data of under 100 rows is never
-        sampled.
+        How many rows are used to estimate the objective's curvature (its Hessian) at
+        each step. This affects the speed, and hardly the model. ``"dynamic"`` takes as
+        many as the step needs, ``"full"`` takes all, and ``"fixed"`` takes the share
+        ``sample_fraction``. The other two are for comparison: see :doc:`/strategies`.
     loss : {"squared_error", "log_loss"}, default="squared_error"
         ``"squared_error"`` is the squared difference between the predicted probability
         and the label. ``"log_loss"`` fits logistic regression.
     C : float, default=1.0
-        The inverse of the penalty's strength, as in ``LogisticRegression``.
-        ``np.inf`` means no penalty.
+        The inverse of the penalty's strength, as in ``LogisticRegression``. A smaller
+        value shrinks the coefficients more, and ``np.inf`` means no penalty.
     alpha : float, default=None
         The penalty's strength, 1/``C``, as scikit-learn spells it from 1.10. 0 means
         no penalty. Leave ``C`` at its default to use it: setting both is an error.
@@ -57,68 +55,68 @@ default="dynamic"
     standardize : bool, default=False
         Whether to penalise each coefficient times its column's standard deviation.
         The predictions then equal those of ``StandardScaler`` followed by the model,
-        but X is not copied, sparse X stays sparse, and ``coef_`` stays in the units
-        of X. Set it to True when the columns have different units.
+        but sparse X stays sparse, and ``coef_`` stays in the units of X. Set it to
+        True when the columns have different units.
     penalty_weights : array-like of shape (n_features,) or dict, default=None
         A factor of at least 0 for each column, which multiplies that column's
         penalty. 0 leaves a column unpenalised. A dict gives the factors by column
         name, and the columns that it leaves out get 1.
     positive : bool, default=False
         Whether to keep the coefficients, though not the intercept, at or above zero.
-        For two classes only.
+        It works only with two classes.
     fit_intercept : bool, default=True
         Whether to fit an intercept, which is not penalised.
     class_weight : dict or "balanced", default=None
-        Multiplies the sample weights of each class. ``"balanced"`` gives every class
-        the same total weight. A class of no weight, by this or by ``sample_weight``,
-        stays in ``classes_`` and gets probability zero.
+        A factor on the sample weights of each class. ``"balanced"`` gives every class
+        the same total weight. A class whose weight is zero stays in ``classes_`` and
+        gets probability zero.
     warm_start : bool, default=False
-        Whether a refit starts from the fitted coefficients. By default, ones that fit
-        the new data worse than zeros are dropped.
+        Whether a second call to ``fit`` starts from the coefficients of the first.
+        They are ignored if they fit the new data worse than zeros would.
     tol : float, default=1e-4
-        The tolerance on the gradient's 2-norm, in the coordinates in which steps are
-        taken. With ``precondition`` it means the same on all data.
+        How closely the fit approaches the minimum. At the default, a converged fit has
+        an ``optimality_gap_`` of at most 0.1% with the log loss and 1% with the squared
+        error, and a smaller ``tol`` lowers those limits in proportion. With a numeric
+        ``ftol``, it is instead a tolerance on the gradient's norm.
     ftol : float or "auto", default="auto"
-        With a number, the fit stops at ``tol`` or when an accepted step lowers the
-        objective by no more than this share of it; 0 turns that off. ``"auto"`` stops
-        when the objective can fall by only a small share more, which may be before or
-        after ``tol`` is met. It tightens with ``tol``.
+        The stopping rule. ``"auto"`` stops once a check shows that the objective is
+        near its minimum. A number selects the paper's rule, which has no such check. It
+        stops when the gradient's norm is within ``tol``, or when a step lowers the
+        objective by no more than the share ``ftol``.
     hessian_tol : float, default=None
-        Asks for a second-order point: the fit goes on until no eigenvalue of the
-        sampled Hessian is below ``-hessian_tol``.
+        If set, the fit does not stop at a saddle point. It goes on until no eigenvalue
+        of the sampled Hessian is below ``-hessian_tol``.
     max_iter : int, default=500
-        The most iterations, rejected steps included.
+        The greatest number of iterations, including those whose step is rejected.
     sample_fraction : float, default=0.1
-        The share of rows in every sample of ``"fixed"``, and in the first sample of
-        ``"kohler-lucchi"`` and of unbounded ``"dynamic"``.
+        The share of the rows from which ``hessian_strategy="fixed"`` estimates each
+        Hessian. It also sets the first sample of ``"kohler-lucchi"``, and that of
+        ``"dynamic"`` with ``sample_bounds=None``.
     sample_bounds : (float, float), "auto" or None, default="auto"
-        The least and greatest share of rows that ``"dynamic"`` samples. ``"auto"``
-        chooses them from the data's shape. None is the unbounded rule that the
-        theory covers.
+        The least and greatest share of the rows that ``hessian_strategy="dynamic"``
+        samples. ``"auto"`` chooses them from the data's shape. None removes the bounds,
+        as the paper's theory assumes, and is slower.
     sampling : {"importance", "uniform"}, default="importance"
-        Whether rows are drawn in proportion to their contribution to the Hessian, or
-        with equal probability.
+        How rows are drawn to estimate the Hessian. ``"importance"`` favours the rows
+        that contribute most to it, and ``"uniform"`` gives all the same chance.
     subproblem_solver : {"auto", "exact", "lanczos", "barzilai-borwein"}, \
 default="auto"
-        How the cubic model is minimised. ``"exact"`` decomposes the Hessian, and the
-        last two never form it. ``"auto"`` chooses by shape and cost.
+        How each step is computed. ``"auto"`` chooses by the estimated cost. ``"exact"``
+        decomposes the Hessian, which suits few columns. ``"lanczos"`` and
+        ``"barzilai-borwein"``, the paper's choice, need only products with it.
     precondition : bool, default=True
-        Whether to take steps in coordinates in which the columns are centred and
-        whitened. The penalty and the coefficients stay in the units of X.
+        Whether the solver centres, scales and decorrelates the columns internally, so
+        that it converges on unscaled data. This does not change the objective.
     line_search : bool, default=True
-        Whether to look along each accepted step for a better point.
+        Whether to try a longer or shorter version of each accepted step.
     solver_options : dict, default=None
-        Overrides the method's constants: ``sigma0``, ``sigma_min``, ``eta1``,
-        ``eta2``, ``gamma1``, ``gamma2``, ``gamma3``, ``alpha``, ``theta``,
-        ``failure_probability``, ``hessian_accuracy``, ``inner_stop``,
-        ``sigma_update``, ``start``, ``curvature``, ``basis`` and ``precision``. An
-        omitted key takes its tuned value, or with ``precondition=False`` the paper's.
-        See :ref:`method`.
+        Overrides the constants of the algorithm, such as ``sigma0`` and ``theta``.
+        :ref:`method` lists the keys.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the sampling. None draws a seed from NumPy's global generator.
+        The seed for sampling rows. None draws one from NumPy's global generator.
     verbose : int, default=0
-        1 prints a line an iteration, and a last one that says why the fit stopped.
-        2 first prints what the solver chose for this data.
+        1 prints a line for each iteration, and says why the fit stopped. 2 also
+        explains what the solver chose for this data.
 
     Attributes
     ----------
@@ -137,9 +135,10 @@ default="auto"
     loss_ : float
         The final value of the objective.
     ege_ : float
-        The cost in effective gradient evaluations, the paper's unit.
+        The fit's cost in effective gradient evaluations, or passes over X.
     converged_ : bool
-        True unless ``max_iter`` or a callback ended the fit.
+        Whether the fit met its stopping rule. By default, that means that
+        ``optimality_gap_`` is within the limit that ``tol`` sets.
     stop_reason_ : str
         ``"gradient"``, ``"second-order"``, ``"ftol"``, ``"precision"``,
         ``"max_iter"`` or ``"callback"``.
@@ -153,11 +152,26 @@ default="auto"
         of the rows.
     optimality_gap_ : float
         How far the objective may still be above its minimum, as a share of its value.
-        It is NaN where nothing is known.
+        With the squared error it is an estimate, and concerns the nearest local
+        minimum. It is NaN if ``ftol`` is a number, if a callback stopped the fit, or if
+        no minimum exists.
     sample_sizes_ : ndarray of shape (n_iter,)
         The ``sample_size`` column of ``history_``.
     step_norms_ : ndarray of shape (n_iter,)
         The ``step_norm`` column of ``history_``.
+
+    Notes
+    -----
+    With K classes, row weights s that add up to S, and r = ``l1_ratio``, the objective
+    is ::
+
+        Σ s · loss / S + (r ‖coef‖₁ + (1 − r) ‖coef‖² / 2) / (k C S)
+
+    A row's squared error is (y − sigmoid(margin))² with two classes, and
+    ½‖onehot(y) − softmax(margins)‖² with more. Its log loss is minus the logarithm of
+    its own class's probability. The factor k is K for the squared error and 1 for the
+    log loss, which makes ``C`` about equally strong for both. ``standardize`` and
+    ``penalty_weights`` rescale each column's part of the penalty.
 
     References
     ----------
@@ -270,8 +284,8 @@ default="auto"
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The rows. Contiguous or CSR float32 and float64 are not copied. For
-            Dask collections, see :doc:`/dask`.
+            The training rows, which must hold finite numbers. For Dask collections,
+            see :doc:`/dask`.
         y : array-like of shape (n_samples,)
             The labels.
         sample_weight : array-like of shape (n_samples,), default=None

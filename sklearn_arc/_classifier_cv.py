@@ -33,11 +33,9 @@ _SHARED = [
 class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
     """:class:`ARCSigmoidClassifier` with ``C`` chosen by cross-validation.
 
-    Within a fold, each fit starts from the fit at a neighbouring ``C``. The model is
-    then fitted afresh on all rows at the best ``C``, exactly as the plain estimator
-    would be. The diagnostics and callbacks follow that last fit. ``score`` is accuracy,
-    whatever ``scoring`` is. ``Cs="auto", cv="loo"`` takes the fewest fits; see
-    :doc:`/penalty`.
+    It scores each value of ``C`` on held-out rows, and then fits all rows with the best
+    one. ``Cs="auto"`` is usually faster than the default grid, and ``cv="loo"`` saves
+    the folds. See :doc:`/penalty`.
 
     Parameters
     ----------
@@ -95,6 +93,17 @@ class ARCSigmoidClassifierCV(FittingClassifier, CoefTableMixin):
 
     Notes
     -----
+    Within a fold, each fit starts from the fit at a neighbouring ``C``. The last fit
+    starts afresh, and the diagnostics and callbacks describe only that one. ``score``
+    is accuracy, whatever ``scoring`` is.
+
+    With ``standardize=True``, each fold uses the standard deviations of its own
+    training rows. ``cv="loo"`` leaves a row out with all its weight, but keeps the
+    class weights and standard deviations of all the rows.
+
+    With ``Cs="auto"``, multiplying X by a constant changes ``C_`` but not the
+    predictions, provided that the penalty is all L2 or all L1.
+
     A class that a fold's training part lacks gets probability zero in that fold, at a
     log loss of 36 a row, as in :func:`~sklearn.metrics.log_loss`.
 

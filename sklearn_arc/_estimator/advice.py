@@ -25,19 +25,23 @@ def convergence_warning(
     solution: Solution, separation: Separation | None, model: Any, C: float, n_rows: int
 ) -> str | None:
     """Describe a fit whose minimum does not exist, or was not reached."""
+    remedy = (
+        _more_penalty(model, C)
+        if math.inf == C
+        else "raise the zeros in penalty_weights"
+    )
     if solution.is_separated:
         return (
             "The classes are separable and there is no penalty: separation leaves the "
             "size of the coefficients arbitrary, and the probabilities near 0 and 1. "
-            f"To settle it, {_more_penalty(model, C)}."
+            f"To settle it, {remedy}."
         )
     if separation is not None:
         ending = "The fit ended at max_iter. " * (solution.stop_reason == "max_iter")
         return (
-            f"There is no penalty, and {_described(separation, model)}: separation "
+            f"With no penalty, {_described(separation, model)}: separation "
             f"leaves the size of some coefficients arbitrary. {ending}To settle it, "
-            f"{_more_penalty(model, C)}, or drop or merge the columns or classes "
-            "concerned."
+            f"{remedy}, or drop or merge the columns or classes concerned."
         )
     if solution.converged or solution.stop_reason == "callback":
         return None

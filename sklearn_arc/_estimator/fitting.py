@@ -64,7 +64,7 @@ class FittingClassifier(CallbackSupport, BaseARCClassifier):
             observe = _together([recorder, printer, task])
             observe_start = None if printer is None else printer.print_start
             solution = trainer.fit(C, start, observe, observe_start)
-            separation = trainer.separation(solution) if np.inf == C else None
+            separation = trainer.separation(solution, C)
 
             self._publish(solution, data)
             if recorder is not None:

@@ -62,14 +62,18 @@ class Trainer:
         solution = self._solver.fit(C, start, widened, observe_start)
         return replace(solution, coef=self._widen(solution.coef))
 
-    def separation(self, solution: Solution) -> Separation | None:
-        """Look for columns or classes that separate, after a fit with no penalty."""
+    def separation(self, solution: Solution, C: float) -> Separation | None:
+        """Look for unpenalised columns, or classes, that separate."""
+        rows, weights = self._data.rows, self._settings.penalty_weights
+        if np.inf > C and (weights is None or weights.all()):
+            return None
         if self._solver is None or solution.is_separated:
             return None
+        is_free = weights == 0 if np.inf > C else np.ones(rows.n_features, bool)
         kept, coef = self._data.weighted, solution.coef
         if kept is not None:
             coef = np.diff(coef[:, kept]) if len(kept) == 2 else coef[:, kept]
-        found = partial_separation(self._data.rows, coef, solution.ege, self._settings)
+        found = partial_separation(rows, is_free, coef, solution.ege, self._settings)
         if found is None or kept is None:
             return found
         return found._replace(classes=kept[found.classes])

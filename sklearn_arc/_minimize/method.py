@@ -117,7 +117,10 @@ def minimize_arc(
     OptimizeResult
         With ``x``, ``fun``, ``jac``, ``success``, ``status``, ``message``, ``nit``,
         the numbers of calls ``nfev``, ``njev`` and ``nhev``, and ``history``, a dict
-        of arrays with a row for each iteration.
+        of arrays with a row for each iteration. ``status`` is 0 if the stopping test
+        held, 1 at ``maxiter``, 2 if precision ran out, 3 if the function seems to be
+        unbounded below, 4 if the Hessian is not finite, and 99 if the callback raised
+        ``StopIteration``.
 
     See Also
     --------

@@ -9,7 +9,7 @@ from support import make_data
 
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
 
-kinked = pytest.mark.parametrize(
+nonsmooth = pytest.mark.parametrize(
     ("estimator", "parameters", "cause"),
     [
         (ARCSigmoidClassifier, {"l1_ratio": 0.5}, "l1_ratio above 0"),
@@ -34,13 +34,13 @@ def test_estimator_checks(estimator, check, request):
     check(estimator)
 
 
-@kinked
+@nonsmooth
 def test_hessian_tol_is_refused(estimator, parameters, cause):
     with pytest.raises(ValueError, match=f"{cause}.*Leave hessian_tol at None"):
         estimator(hessian_tol=1e-3, **parameters).fit(*make_data(2))
 
 
-@kinked
+@nonsmooth
 @pytest.mark.parametrize("solver", ["exact", "lanczos", "barzilai-borwein"])
 def test_a_smooth_solver_is_refused(estimator, parameters, cause, solver):
     with pytest.raises(ValueError, match=f"{cause}.*subproblem_solver='auto'"):

@@ -29,7 +29,7 @@ def test_values_whose_squares_underflow_with_no_penalty(data, factor, store, los
 
 
 @strategies_and_losses
-def test_one_wild_value_does_not_spoil_the_other_columns(fit, data, loss):
+def test_one_outlier_does_not_spoil_the_other_columns(fit, data, loss):
     X, y = data
     model = fit(replaced(X, (7, 2), 1e9), y, loss=loss)
     without = fit(replaced(X, (slice(None), 2), 0), y, loss=loss)

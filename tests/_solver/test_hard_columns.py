@@ -89,7 +89,7 @@ def test_start_and_end_times(data, loss):
     )
 
 
-def test_a_wild_value_on_the_right_side_costs_nothing(loss):
+def test_an_outlier_on_the_right_side_costs_nothing(loss):
     X, y = make_data(2)
     clean = tight_fit(X, y, loss=loss)
     X[7, 0] = 1e6 * np.sign(clean.coef_[0, 0]) * (2 * y[7] - 1)

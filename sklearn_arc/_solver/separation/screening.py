@@ -1,4 +1,4 @@
-"""Looks, after a fit with no penalty, for a column or a class that separates.
+"""Looks, after a fit, for unpenalised columns or a class that separate.
 
 Whatever it finds is proved. One pass finds the usual kinds in rows of any size, and the
 search for the rest gets only the work that the fit makes affordable.
@@ -35,16 +35,21 @@ _NONE = np.empty(0, int)
 
 
 def partial_separation(
-    rows: Rows, coef: np.ndarray, ege: float, settings: Settings
+    rows: Rows, is_free: np.ndarray, coef: np.ndarray, ege: float, settings: Settings
 ) -> Separation | None:
-    """Return the columns, and the classes that they set apart, if either is known."""
+    """Return the columns, and the classes that they set apart, if either is known.
+
+    Only the columns that ``is_free`` marks, which have no penalty, can take part.
+    """
     coef = np.ascontiguousarray(coef)
     with np.errstate(all="ignore"):
         ranges = rows.sum_over_parts(partial(_Ranges.of, coef))
-        found = _by_column(ranges, settings) or _by_margin(ranges, coef, settings)
+        found = _by_column(ranges, is_free, settings)
+        if not found and is_free.all():
+            found = _by_margin(ranges, coef, settings)
         # The search knows no bounds, so its direction might break them.
         if not found and isinstance(rows, LocalRows) and not settings.positive:
-            found = _by_search(rows, coef, ege, settings)
+            found = _by_search(rows, is_free.nonzero()[0], coef, ege, settings)
     return found
 
 
@@ -123,11 +128,13 @@ def _margin_ranges(rows: LocalRows, coef: np.ndarray) -> tuple[np.ndarray, np.nd
     return own, others
 
 
-def _by_column(ranges: _Ranges, settings: Settings) -> Separation | None:
+def _by_column(
+    ranges: _Ranges, is_free: np.ndarray, settings: Settings
+) -> Separation | None:
     """Find a threshold with some classes at or below it, and the rest at or above."""
     lows, highs = ranges.lows, ranges.highs
     varies = lows.min(axis=0) < highs.max(axis=0)
-    columns = (varies & _may_separate(lows, highs)).nonzero()[0]
+    columns = (is_free & varies & _may_separate(lows, highs)).nonzero()[0]
     lows, highs = lows[:, columns], highs[:, columns]
     if settings.positive:  # The second class must be the upper one.
         order = np.indices(lows.shape)[0]
@@ -160,9 +167,13 @@ def _by_margin(
 
 
 def _by_search(
-    rows: LocalRows, coef: np.ndarray, ege: float, settings: Settings
+    rows: LocalRows,
+    columns: np.ndarray,
+    coef: np.ndarray,
+    ege: float,
+    settings: Settings,
 ) -> Separation | None:
-    size, free = rows.n_features + 1, rows.loss.n_classes - 1
+    size, free = len(columns) + 1, rows.loss.n_classes - 1
     row_cost = MULTIPLY_ADD * (size * free) ** 2 + _GAP_COST * (free + 1)
     row_cost += _ENTRY_COST * size * free
     step_cost = _STEP_COST + rows.n_rows * row_cost + 3 * factoring_cost(size * free)
@@ -171,5 +182,8 @@ def _by_search(
     if steps < 1:
         return None
     intercept = coef[-1] if settings.fit_intercept else None
-    labelled = rows.matrix.X, rows.labels, rows.weights
-    return find_separation(*labelled, coef[:-1].T, intercept, steps)
+    X = rows.matrix.X if len(columns) == rows.n_features else rows.matrix.X[:, columns]
+    found = find_separation(
+        X, rows.labels, rows.weights, coef[columns].T, intercept, steps
+    )
+    return found and found._replace(columns=columns[found.columns])
