@@ -4,8 +4,8 @@ Wrong labels far from the boundary
 
 The log loss grows without limit, so a few wrong labels deep in the other class turn
 the boundary of logistic regression. The sigmoid least-squares loss of a row is at
-most 1, and such rows barely pull. This case is made to show the effect:
-:doc:`/wrong_labels` measures it on real data, where it is much smaller.
+most 1, and such rows barely pull. This data is synthetic, and made to show the
+effect. :doc:`On real data </wrong_labels>` the gain is about one point of accuracy.
 """
 
 # %%
@@ -54,6 +54,7 @@ for (name, model), style in zip(models.items(), ["k--", "k-"], strict=True):
     label = f"{name}: {model.score(X_test, y_test):.1%}"
     ax.plot(-(intercept + up * heights) / across, heights, style, label=label)
 ax.set(xlabel="First feature", ylabel="Second feature", ylim=heights)
+ax.set_title("Synthetic data. On real data the gain is about one point.", size=10)
 figure.legend(loc="outside upper center", ncols=2)
 plt.show()
 
