@@ -146,7 +146,7 @@ def plot(results: list[Result], path: Path) -> None:
     ax.set(
         xscale="log", xlabel="Speed-up over LogisticRegression (a point for each set)"
     )
-    ticks = [0.2, 0.5, 1, 2, 5, 10, 20, 50]
+    ticks = [0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200]
     ax.set_xticks(ticks, [f"{tick:g}×" for tick in ticks])
     ax.set_yticks(range(len(groups)), groups)
     ax.invert_yaxis()
