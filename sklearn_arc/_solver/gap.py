@@ -135,13 +135,12 @@ class _Model:
 
     def solve(self) -> float:
         """Move the step towards Newton's, and return the gap."""
-        for n_rounds in range(_MOST_ROUNDS):
+        least_products = 0
+        for _ in range(_MOST_ROUNDS):
             columns = self._weak_columns
             if self._problem.nonsmooth is not None:
                 self._descend()
-            # Solving for the weak columns can undo the products' work on the others,
-            # so each round takes twice the products of the one before.
-            elif not self._solve_by_products(at_least=2**n_rounds - 1):
+            elif not self._solve_by_products(least_products):
                 if not self._can_factor:
                     break
                 columns = np.arange(self._problem.rows.n_features)
@@ -151,6 +150,9 @@ class _Model:
                     return gap
             elif self._has_failed():
                 return gap
+            else:
+                # Solving for the weak columns undid the products' work on the others.
+                least_products = 2 * least_products + 1
         return gap if (gap := self._gap()) > self._limit else math.inf
 
     def is_nearly_solved(self) -> bool:

@@ -99,6 +99,17 @@ def test_weakly_penalised_columns_that_are_correlated_with_the_rest():
     assert not warned and above <= model.optimality_gap_ + SLACK
 
 
+def test_dropping_terms_does_not_lengthen_the_check():
+    """Rare columns make the check drop terms in several rounds, each of them cheap."""
+    rng = np.random.default_rng(2)
+    X = rng.normal(size=(3000, 60))
+    X *= rng.random(X.shape) < np.geomspace(1, 1e-3, 60)
+    X /= X.std(axis=0) + 1e-9
+    y = (X @ rng.normal(size=(60, 8)) + rng.gumbel(size=(3000, 8))).argmax(axis=1)
+    model = ARCSigmoidClassifier(loss="log_loss", random_state=0).fit(X, y)
+    assert model.converged_ and model.ege_ < 350
+
+
 @pytest.mark.parametrize("l1_ratio", [0.0, 1.0])
 @pytest.mark.parametrize("cv", [2, "loo"])
 def test_every_fit_of_a_search_is_at_its_minimum(cv, l1_ratio, monkeypatch):
