@@ -69,7 +69,9 @@ class Trainer:
             return None
         if self._solver is None or solution.is_separated:
             return None
-        is_free = weights == 0 if np.inf > C else np.ones(rows.n_features, bool)
+        is_free = np.ones(rows.n_features, bool)
+        if np.inf > C and weights is not None:
+            is_free = weights == 0
         kept, coef = self._data.weighted, solution.coef
         if kept is not None:
             coef = np.diff(coef[:, kept]) if len(kept) == 2 else coef[:, kept]

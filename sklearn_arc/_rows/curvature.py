@@ -117,13 +117,13 @@ class LocalCurvature(Curvature):
         if len(columns):
             places = np.divmod(np.arange((len(columns) + 1) * n_outputs), n_outputs)
             return self.column_subset(columns).matrix(*places)
-        q = self._terms(0)
-        block = np.diag(q.sum(axis=1, dtype=float))
-        if n_outputs > 1:
-            p = self._terms(1)
-            half = p @ (q - 0.5 * q.sum(axis=0) * p).T
-            block -= half + half.T
-        return block
+        half = np.zeros((n_outputs, n_outputs))
+        for part in self._parts:  # Joining them would copy a table of rows by classes.
+            q, p = part.terms[:2]
+            half.ravel()[:: n_outputs + 1] += 0.5 * q.sum(axis=1, dtype=float)
+            if n_outputs > 1:
+                half -= p @ (q - 0.5 * q.sum(axis=0) * p).T
+        return half + half.T
 
     def drop_overshooting_terms(self, change: np.ndarray) -> DroppedTerms:
         dropped = DroppedTerms(0, 0.0, np.zeros(change.shape))
