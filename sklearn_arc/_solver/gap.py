@@ -48,7 +48,9 @@ _SAFETY_FACTOR = 4
 # Relative to the objective, in scaled columns: a smaller gradient may be a rounding
 # error, and a direction of smaller curvature is flat.
 _GRADIENT_NOISE, _LEAST_CURVATURE = 1e-12, 1e-20
-# A column's penalty is too weak to rely on below this share of its mean square.
+# A column's penalty is too weak to rely on below this share of its mean square times
+# the objective. The loss's curvature shrinks with the objective, so a fixed threshold
+# would call every column weak when the classes are separable.
 _WEAK_PENALTY = 1e-10
 # A check aims at this share of the limit, which leaves room for the weak columns.
 _MARGIN = 0.8
@@ -97,7 +99,7 @@ class _Model:
         self._floor = _LEAST_CURVATURE * point.value * self._squares + 1e-290
         self._noise = _GRADIENT_NOISE * point.value * np.sqrt(self._squares)
         if (nonsmooth := problem.nonsmooth) is None:
-            is_weak = l2 < _WEAK_PENALTY * squares
+            is_weak = l2 < _WEAK_PENALTY * point.value * squares
         else:
             is_weak = nonsmooth.down[::n_outputs] == 0
         self._weak_columns = is_weak[:-1].nonzero()[0]

@@ -110,6 +110,13 @@ def test_dropping_terms_does_not_lengthen_the_check():
     assert model.converged_ and model.ege_ < 350
 
 
+def test_a_weak_penalty_on_separable_classes_needs_no_factored_hessian(loss):
+    rng, y = np.random.default_rng(0), np.arange(120) % 12
+    X = rng.normal(size=(120, 300)) + rng.normal(size=(12, 300))[y]
+    model = ARCSigmoidClassifier(loss=loss, C=1e8, random_state=0).fit(X, y)
+    assert model.converged_ and model.ege_ < 300
+
+
 @pytest.mark.parametrize("l1_ratio", [0.0, 1.0])
 @pytest.mark.parametrize("cv", [2, "loo"])
 def test_every_fit_of_a_search_is_at_its_minimum(cv, l1_ratio, monkeypatch):
