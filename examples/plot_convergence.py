@@ -9,15 +9,17 @@ of its columns. :ref:`diagnostics` says what each one means.
 # %%
 # Watching one fit
 # ----------------
-# ``verbose=1`` prints a line an iteration, and says why the fit stopped. The hollow
+# ``verbose=1`` prints a line an iteration, and says why the fit stopped. Its column
+# ``sample`` shows how few of the 40,000 generated rows each Hessian uses. The hollow
 # markers show the rough fit that finds the starting point, which uses the log loss.
 import matplotlib.pyplot as plt
-from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
 
 from sklearn_arc import ARCSigmoidClassifier, ConvergenceDisplay, make_ill_conditioned
 
-model = ARCSigmoidClassifier(verbose=1).fit(*load_breast_cancer(return_X_y=True))
+X, y = make_ill_conditioned(50_000, 40, condition_number=1e3, random_state=0)
+X, X_val, y, y_val = train_test_split(X, y, test_size=0.2, random_state=0)
+model = ARCSigmoidClassifier(tol=1e-6, verbose=1).fit(X, y)
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 for ax, column in zip(axes, ["loss", "gradient_norm"], strict=True):
@@ -30,8 +32,6 @@ for ax, column in zip(axes, ["loss", "gradient_norm"], strict=True):
 # With ``sample_bounds=None``, ``"dynamic"`` follows the rule that the theory covers,
 # whose samples grow until they hold every row. These fits start from zero and use a
 # tight ``tol``, to show the whole way.
-X, y = make_ill_conditioned(50_000, 40, condition_number=1e3, random_state=0)
-X, X_val, y, y_val = train_test_split(X, y, test_size=0.2, random_state=0)
 common = {"tol": 1e-8, "ftol": 0, "solver_options": {"start": "zero"}}
 models = {
     "dynamic": ARCSigmoidClassifier(**common),
