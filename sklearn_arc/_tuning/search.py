@@ -89,6 +89,8 @@ def search(
         ratios = grid.l1_ratios.tolist() if grid.is_adaptive else []
         scales = [find_scale(data, settings, ratio, moments) for ratio in ratios]
         if not has_folds:
+            # The fits and the scoring then share one copy.
+            data = data._replace(rows=data.rows.in_best_storage())
             by_scorer = None
             if scorer is not None:
                 rows = HeldOut(*_numbered(everything, data))

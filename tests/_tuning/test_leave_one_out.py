@@ -9,6 +9,7 @@ from sklearn.model_selection import LeaveOneOut
 from support import make_data, row_losses
 
 from sklearn_arc import ARCSigmoidClassifier, ARCSigmoidClassifierCV
+from sklearn_arc._tuning.influence import ColumnForm
 
 TIGHT = {"tol": 1e-7}
 SHAPES = {"tall": (50, 4), "wide": (30, 45)}
@@ -196,3 +197,24 @@ def test_what_it_cannot_do_is_refused_with_a_way_out(monkeypatch):
     for size, n_classes in [(2001, 2), (201, 10)]:
         with pytest.raises(ValueError, match="above 2,000.*cv=5"):
             search(sparse.eye(size, format="csr"), np.arange(size) % n_classes)
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_dense_one_hot_columns_are_scored_in_sparse_storage(n_classes, monkeypatch):
+    numbers, y = make_data(n_classes, 6000)
+    levels = np.random.default_rng(0).integers(120, size=len(y))
+    X = np.hstack([numbers, np.eye(120)[levels]])
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    scored, steps = [], ColumnForm.steps
+
+    def recording_steps(self, *arguments):
+        scored.append(self.rows.costs)
+        return steps(self, *arguments)
+
+    monkeypatch.setattr(ColumnForm, "steps", recording_steps)
+    search = ARCSigmoidClassifierCV(Cs=[0.1], cv="loo", loss="log_loss", tol=1e-8)
+    # A little noise leaves no value repeated, so that copy stays dense.
+    noise = 1e-10 * np.random.default_rng(1).normal(size=X.shape)
+    scores = [search.fit(each, y).scores_ for each in (X, X + noise)]
+    assert_allclose(*scores, rtol=1e-6)
+    assert scored[0].product(1) < scored[1].product(1)
