@@ -15,7 +15,7 @@ from dask.core import flatten
 from .._inputs.labels import check_target
 from .._inputs.weights import check_weights
 from .graph import Annotations, Graph, annotations_of
-from .order import Order, check_same_order, summarise_index
+from .order import Order, check_same_order, check_same_partitions, summarise_index
 from .shuffles import (
     check_recognised,
     depends_on_partitioning,
@@ -163,7 +163,12 @@ def _in_one_order(
             has_index = frames and hasattr(v, "iloc")
             orders[name] = Order(set(), [summarise_index(v)] if has_index else ())
     for name in list(given)[1:]:
-        check_same_order(orders["X"], orders[name], name)
+        X, vector = orders["X"], orders[name]
+        check_same_order(X, vector, name)
+        is_settled = is_shared or X.is_sorted or vector.is_sorted
+        if X.shuffles and vector.shuffles and not is_settled:
+            _measure(graph, [blocks["X"], blocks[name]])
+            check_same_partitions(blocks["X"].lengths, blocks[name].lengths, name)
     return graph, blocks
 
 

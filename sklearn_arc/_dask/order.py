@@ -41,6 +41,11 @@ class Order(NamedTuple):
     indexes: Sequence[IndexSummary] = ()
     has_divisions: bool = False
 
+    @property
+    def is_sorted(self) -> bool:
+        """Whether a unique, sorted index leaves only one possible order."""
+        return self.has_divisions and all(part.is_increasing for part in self.indexes)
+
 
 def summarise_index(partition: Any) -> IndexSummary:
     from pandas.util import hash_pandas_object
@@ -73,13 +78,25 @@ def _check_shuffles(X: Order, vector: Order, name: str) -> None:
     if X.indexes == vector.indexes and _identifies_rows(X.indexes):
         return
     for side in (X, vector):
-        is_sorted = side.has_divisions and all(p.is_increasing for p in side.indexes)
-        if side.shuffles and not is_sorted:
+        if side.shuffles and not side.is_sorted:
             raise ValueError(
                 f"The rows of X and {name} may come in different orders, because Dask "
                 "does not put both through the same merge, shuffle or set_index. "
                 f"{_REMEDY}"
             )
+
+
+def check_same_partitions(X: np.ndarray, vector: np.ndarray, name: str) -> None:
+    """Compare the partitions' lengths after two shuffles that were planned apart.
+
+    A sort draws its boundaries from a sample, which some versions of Dask take anew
+    for each choice of columns. Tied rows then come in different orders.
+    """
+    if len(X) == len(vector) and (vector != X).any():
+        raise ValueError(
+            f"The rows of X and {name} may come in different orders, because Dask cut "
+            f"them into different partitions after a shuffle or a sort. {_REMEDY}"
+        )
 
 
 def _identifies_rows(index: Sequence[IndexSummary]) -> bool:

@@ -63,7 +63,23 @@ def test_frames(lazy, step, expected):
 def test_arrays_made_from_frames(lazy, step, n_arrays, expected):
     given = parts(STEPS[step](lazy))
     arrays = [part.to_dask_array(lengths=True) for part in given[:n_arrays]]
-    assert_right([*arrays, *given[n_arrays:]], expected)
+    given = [*arrays, *given[n_arrays:]]
+    # Dask 2025.1 sometimes chooses other boundaries for other columns.
+    if all(arrays[0].chunks[0] == _lengths(part) for part in given[n_arrays:]):
+        assert_right(given, expected)
+    else:
+        with pytest.raises(ValueError, match="different orders"):
+            fit(*given)
+
+
+def _lengths(series):
+    return series.to_dask_array(lengths=True).chunks[0]
+
+
+def test_sorts_with_different_boundaries_are_refused(lazy):
+    first, second = (lazy.set_index("key", divisions=[0, k, 5, 6]) for k in (1, 3))
+    with pytest.raises(ValueError, match="different partitions.*persist"):
+        fit(first[NAMES].to_dask_array(), second.label)
 
 
 @pytest.mark.parametrize("step", ["merge", "broadcast", "set_index"])
