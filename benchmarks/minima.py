@@ -147,10 +147,8 @@ def local(seeds: range, folder: Path | None) -> None:
 
 
 def main() -> None:
-    parser, parts = (
-        argparse.ArgumentParser(description=__doc__),
-        ("convergence", "local"),
-    )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = ("convergence", "local")
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--losses", nargs="+", choices=LOSSES, default=LOSSES)

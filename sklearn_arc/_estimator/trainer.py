@@ -65,13 +65,11 @@ class Trainer:
     def separation(self, solution: Solution, C: float) -> Separation | None:
         """Look for unpenalised columns, or classes, that separate."""
         rows, weights = self._data.rows, self._settings.penalty_weights
-        if np.inf > C and (weights is None or weights.all()):
+        is_free = np.full(rows.n_features, np.inf == C)
+        if weights is not None:
+            is_free |= weights == 0
+        if self._solver is None or solution.is_separated or not is_free.any():
             return None
-        if self._solver is None or solution.is_separated:
-            return None
-        is_free = np.ones(rows.n_features, bool)
-        if np.inf > C and weights is not None:
-            is_free = weights == 0
         kept, coef = self._data.weighted, solution.coef
         if kept is not None:
             coef = np.diff(coef[:, kept]) if len(kept) == 2 else coef[:, kept]
