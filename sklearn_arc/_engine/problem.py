@@ -92,5 +92,5 @@ class Problem(ABC, Generic[PointT]):
         """Approximate the Hessian at the point."""
 
     def search(self, origin: PointT, trial: PointT) -> PointT:
-        """Return a point on the line through both that is no worse than ``trial``."""
+        """Return a point no worse than ``trial``, to which a step has just led."""
         return trial

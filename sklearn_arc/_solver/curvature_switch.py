@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-# A step that gains less than this share of the objective is near a minimum. With many
-# classes, negative curvature misleads until much later.
-_NEAR_TWO_CLASSES, _NEAR_MANY_CLASSES = 1e-3, 1e-5
+# A step that gains less than this share of the objective is near a minimum.
+_NEAR_SHARE = 1e-5
 
 
 class CurvatureSwitch:
@@ -15,10 +14,10 @@ class CurvatureSwitch:
     such rows one at a time, and most of its steps fail.
     """
 
-    def __init__(self, adaptive: bool, n_classes: int) -> None:
+    def __init__(self, adaptive: bool) -> None:
         self.convex = adaptive
         self._adaptive = adaptive
-        self._near_share = _NEAR_TWO_CLASSES if n_classes == 2 else _NEAR_MANY_CLASSES
+        self._near_share = _NEAR_SHARE
         self._n_trials = 0
 
     def record_trial(self) -> None:

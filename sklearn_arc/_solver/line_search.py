@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# A step must gain this share of the objective for another pass to be worth trying.
-_LEAST_GAIN = 3e-3
 # A step that ends with less than this share of its first slope is near the minimum.
 _LEAST_SLOPE = 0.15
 _SHORTEST = 0.3
@@ -30,8 +28,6 @@ class Line(NamedTuple):
 def search_line(problem: Any, origin: Any, trial: Any) -> Any:
     """Return the lower of ``trial`` and the point that the two slopes suggest."""
     step, change = trial.x - origin.x, trial.value - origin.value
-    if not -change > _LEAST_GAIN * trial.value:
-        return trial
     nonsmooth = problem.nonsmooth  # It is taken to be linear along the step.
     rise = 0.0
     if nonsmooth is not None:

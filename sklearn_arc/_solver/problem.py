@@ -21,10 +21,14 @@ from .line_search import search_line
 from .meter import Meter
 from .penalty import ColumnPenalty
 from .plan import Plan
+from .plane_search import Secant, search_plane
 from .precision import Precision, choose_precision
 from .preconditioner import Preconditioner
 from .sample_bounds import choose_sampling
 from .settings import DEFAULT_TOL, Settings
+
+# Over a step that gains this share of the objective, the loss is far from quadratic.
+_LARGE_GAIN = 3e-3
 
 
 class LossPoint(NamedTuple):
@@ -77,7 +81,9 @@ class LossProblem(Problem[LossPoint]):
             self.rows.n_rows, self.columns, self.penalty.l2, plan, settings
         )
         adapts = settings.adapts_curvature and not loss.is_convex
-        self._switch = CurvatureSwitch(adapts, loss.n_classes)
+        self._switch = CurvatureSwitch(adapts)
+        self._searches_plane = adapts and self.nonsmooth is None
+        self._last_step: Secant | None = None
         if adapts:
             self.rows = self.rows.with_loss(type(loss)(loss.n_classes, True))
         if not self.rows.has_norms and self._needs_row_norms():
@@ -196,6 +202,17 @@ class LossProblem(Problem[LossPoint]):
         )
 
     def search(self, origin: LossPoint, trial: LossPoint) -> LossPoint:
-        found = search_line(self, origin, trial) if self.settings.line_search else trial
+        found = self._search(origin, trial) if self.settings.line_search else trial
         self._switch.record_success(found.value, origin.value - found.value)
+        return found
+
+    def _search(self, origin: LossPoint, trial: LossPoint) -> LossPoint:
+        """Stretch a step that gains much, or combine a lesser one with the last."""
+        found = trial
+        if origin.value - trial.value > _LARGE_GAIN * trial.value:
+            found = search_line(self, origin, trial)
+        elif self._last_step is not None:
+            found = search_plane(self, self._last_step, origin, trial)
+        if self._searches_plane:
+            self._last_step = Secant.between(origin, found)
         return found
