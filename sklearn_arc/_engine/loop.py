@@ -155,7 +155,8 @@ class ARC(Generic[PointT]):
         """Return the decrease over that of the model without its cubic term."""
         decrease = self.point.value - trial.value
         noise = _ROUNDING * abs(self.point.value)
-        if step.predicted_decrease > noise and (trial.x != self.point.x).any():
+        has_moved = decrease != 0 or (trial.x != self.point.x).any()
+        if step.predicted_decrease > noise and has_moved:
             finite = math.isfinite(decrease)
             return decrease / step.predicted_decrease if finite else -math.inf
         # The function can no longer judge the step, but the gradient may.

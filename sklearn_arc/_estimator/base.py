@@ -34,6 +34,7 @@ except ImportError:
 if TYPE_CHECKING:
     from sklearn.linear_model import LogisticRegression
 
+_LARGEST = {size: float(np.finfo(f"f{size}").max) for size in (4, 8)}
 Model = TypeVar("Model", bound="BaseARCClassifier")
 
 
@@ -258,7 +259,7 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
     def _set_model(self, coef: np.ndarray, data: TrainingData) -> None:
         """Set what prediction needs. The last row of ``coef`` is the intercept."""
         sizes = np.abs(coef[:-1])
-        if sizes.max() > np.finfo(data.dtype).max:
+        if np.count_nonzero(sizes > _LARGEST[data.dtype.itemsize]):
             raise ValueError(
                 f"Column {sizes.max(axis=1).argmax()} of X is so small that its "
                 f"coefficient overflows {data.dtype}. Rescale it, or use a penalty."

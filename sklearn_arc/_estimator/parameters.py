@@ -59,22 +59,23 @@ _FLAGS = (bool, np.bool_)
 _NAMES = (
     "hessian_strategy", "loss", "fit_intercept", "tol", "ftol", "hessian_tol",
     "max_iter", "sample_fraction", "sample_bounds", "sampling", "subproblem_solver",
-    "precondition", "line_search", "solver_options", "random_state", "verbose",
-    "positive", "standardize",
+    "precondition", "line_search", "solver_options", "verbose", "positive",
+    "standardize",
 )  # fmt: skip
 _values_of = attrgetter(*_NAMES)
+_SEED_LIMIT = 2**31 - 1
 _IMMUTABLE = frozenset({str, bool, int, float, type(None)})
 
 
 def read_settings(model: Any) -> Settings:
     """Read an estimator's parameters, or raise a ``ValueError`` that names one."""
     values = _values_of(model)
-    if model.random_state is not None and _IMMUTABLE.issuperset(map(type, values)):
-        return _cached_settings(*values)
-    return _settings(*values)
+    is_hashable = _IMMUTABLE.issuperset(map(type, values))
+    checked = (_cached_fields if is_hashable else _checked_fields)(*values)
+    return Settings(seed=_read_seed(model.random_state), **checked)
 
 
-def _settings(*values: Any) -> Settings:
+def _checked_fields(*values: Any) -> dict[str, Any]:
     model = SimpleNamespace(**dict(zip(_NAMES, values, strict=True)))
     check_choice("hessian_strategy", model.hessian_strategy, STRATEGIES)
     check_choice("loss", model.loss, LOSSES)
@@ -83,7 +84,7 @@ def _settings(*values: Any) -> Settings:
     _check_numbers(model)
     precondition = check_flag("precondition", model.precondition)
     constants, choices = _read_options(model.solver_options, precondition)
-    return Settings(
+    return dict(
         strategy=STRATEGIES[model.hessian_strategy],
         fit_intercept=check_flag("fit_intercept", model.fit_intercept),
         tol=float(model.tol),
@@ -103,14 +104,13 @@ def _settings(*values: Any) -> Settings:
         and model.hessian_tol is None,
         reduces_to_span=choices["basis"] == "auto" and precondition,
         allows_float32=choices["precision"] == "mixed",
-        seed=_read_seed(model.random_state),
         positive=check_flag("positive", model.positive),
         standardize=check_flag("standardize", model.standardize),
     )
 
 
 # Cached, because checking takes a noticeable share of the time of a small fit.
-_cached_settings = lru_cache(typed=True)(_settings)
+_cached_fields = lru_cache(typed=True)(_checked_fields)
 
 
 def _require(holds: object, name: str, value: object, allowed: str) -> None:
@@ -237,12 +237,12 @@ def _read_options(options: Any, precondition: bool) -> tuple[Constants, dict[str
 
 def _read_seed(random_state: Any) -> int:
     if random_state is None:  # As in scikit-learn, np.random.seed then repeats a fit.
-        random_state = check_random_state(None)
-    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(check_random_state(None).randint(_SEED_LIMIT))
+    if isinstance(random_state, (int, Integral)) and int(random_state) >= 0:
         return int(random_state)
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**32))
     allowed = "None, a whole number of at least 0, a RandomState or a Generator"
     is_state = isinstance(random_state, np.random.RandomState)
     _require(is_state, "random_state", random_state, allowed)
-    return int(random_state.randint(2**31 - 1))
+    return int(random_state.randint(_SEED_LIMIT))

@@ -65,6 +65,8 @@ class Trainer:
     def separation(self, solution: Solution, C: float) -> Separation | None:
         """Look for unpenalised columns, or classes, that separate."""
         rows, weights = self._data.rows, self._settings.penalty_weights
+        if weights is None and np.inf > C:
+            return None
         is_free = np.full(rows.n_features, np.inf == C)
         if weights is not None:
             is_free |= weights == 0

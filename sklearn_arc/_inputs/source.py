@@ -51,6 +51,8 @@ class LocalSource(Source):
         self._totals = class_totals(self._labels, self._weights, len(self.classes))
 
     def totals(self, classes: np.ndarray) -> np.ndarray:
+        if len(classes) == len(self.classes):
+            return self._totals
         totals = np.zeros(len(classes))
         totals[np.searchsorted(classes, self.classes)] = self._totals
         return totals
@@ -62,7 +64,7 @@ class LocalSource(Source):
         labels = self._labels
         if len(classes) > len(self.classes):
             labels = np.searchsorted(classes, self.classes).astype(np.int32)[labels]
-        if (factors == factors[0]).all():
+        if len(set(factors.tolist())) == 1:
             shares = np.full(len(labels), factors[0])
         else:
             shares = factors.take(labels)

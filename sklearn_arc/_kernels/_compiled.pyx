@@ -6,8 +6,9 @@ They trust their arguments: sparse indices and labels are checked before a fit.
 """
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.math cimport fabs, fabsf
-from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -106,6 +107,8 @@ include "_loss.pxi"
 include "_passes.pxi"
 include "_separate.pxi"
 include "_descent.pxi"
+include "_draw.pxi"
+include "_coefficients.pxi"
 
 
 cdef void* address_of(array) except? NULL:
@@ -123,7 +126,7 @@ cdef class Kernels:
     cdef View x
     cdef object arrays  # Keeps alive what the view points to.
 
-    def __init__(self, X, centre, dense=None, full=None):
+    def __init__(self, X, centre, dense=None, full=None, shift=None):
         self.x.n_rows, self.x.n_features = X.shape
         indices = indptr = entries = None
         if isinstance(X, np.ndarray):
@@ -143,9 +146,11 @@ cdef class Kernels:
         if full is not None:
             full, centre = np.ascontiguousarray(full, dtype=np.int64), centre[full]
             self.x.places = <const int64_t*>address_of(full)
-        cdef const double[::1] checked_centre = centre
+        cdef const double[::1] checked_centre = centre, checked_shift = shift
         self.x.centre = &checked_centre[0]
-        self.arrays = dense, centre, full, entries, indices, indptr
+        if shift is not None:
+            self.x.shift = &checked_shift[0]
+        self.arrays = dense, centre, shift, full, entries, indices, indptr
 
     def separate(self, Py_ssize_t start, Py_ssize_t stop, usual, full, dense):
         cdef void* constants = address_of(usual)
@@ -165,7 +170,8 @@ cdef class Kernels:
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, itemsize, 1)
-        t.kernel, t.convex = loss.kernel, loss.bounds_convex_model
+        t.kernel, t.convex = loss.kernel, loss.bounds_stand_in
+        t.fisher_share = loss.fisher_share if t.convex else 0
         t.labels, t.weights = &labels[0], &weights[0]
         gradient = np.empty((coef.shape[0], n_outputs))
         cdef double* out = <double*>address_of(gradient)
@@ -227,11 +233,11 @@ cdef class Kernels:
         cdef double* along = <double*>t.work
         cdef double* straight = along + w.ldt
         cdef double norm
-        read_coef(&w, &square_weights[0], &vectors[0, 0])
+        lay_out(&w, &square_weights[0], &vectors[0, 0])
         if has_direction:
             read_coef(&w, &direction[0], &vectors[1, 0])
         if has_linear:
-            read_coef(&w, &linear[0], &vectors[2, 0])
+            lay_out(&w, &linear[0], &vectors[2, 0])
         with nogil:
             while advance(&w):
                 load(&w, <double*>s.tile)
@@ -256,27 +262,27 @@ cdef class Kernels:
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, sizeof(real), 2)
-        room = np.zeros(count * size * w.ldc * sizeof(real) + 64, np.uint8)
-        cdef real* sums = <real*>aligned(room)
+        room = bytearray(count * size * w.ldc * sizeof(real) + 64)
+        cdef real* sums = <real*>aligned(PyByteArray_AS_STRING(room))
         grams = np.empty((count, size, size))
         cdef double* out = <double*>address_of(grams)
         with nogil:
             sum_grams(&w, s, &weights[0, 0], count, sums, out)
         return grams
 
-    def sparse_grams(self, const int64_t[::1] rows, weights, shift=None):
+    def sparse_grams(self, const int64_t[::1] rows, weights):
         cdef Py_ssize_t k, size = self.x.n_features + 1
         cdef Walk w = make_walk(self.x, &rows[0], 0, rows.shape[0], 1, 8, True)
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, 8, 2)
         room = np.empty((w.x.n_dense + 1 + size) * w.ld * 8 + 64, np.uint8)
-        cdef double* sums = <double*>aligned(room)
+        cdef double* sums = <double*>aligned(address_of(room))
         cdef const double[:, ::1] factors = np.ascontiguousarray(weights, np.float64)
         cdef double[::1] shifts = np.zeros(size)
         cdef double[:, :, ::1] grams = np.zeros((factors.shape[0], size, size))
-        if shift is not None:
-            shifts.base[: size - 1] = shift
+        if self.x.shift:
+            memcpy(&shifts[0], self.x.shift, (size - 1) * sizeof(double))
         with nogil:
             for k in range(factors.shape[0]):
                 sum_sparse_gram(w, s, &factors[k, 0], sums, &grams[k, 0, 0])
@@ -297,7 +303,7 @@ cdef class Sample:
     def __init__(
         self, Kernels kernels, const int64_t[::1] rows, const int32_t[::1] labels,
         const double[::1] weights, loss, const double[:, ::1] coef, bint convex,
-        bint single, bint keep,
+        bint blended, bint single, bint keep,
     ):
         cdef Py_ssize_t size = rows.shape[0], n_outputs = coef.shape[1]
         # With one margin, only the dense part is ever multiplied in float32.
@@ -308,11 +314,12 @@ cdef class Sample:
         if keep and w.x.n_dense:
             length = (size + w.step - 1) // w.step * w.tile_length
             tiles = np.empty(length * itemsize + 64, np.uint8)
-            self.kept = aligned(tiles)
+            self.kept = aligned(address_of(tiles))
         self.terms = np.empty((3, n_outputs, size), np.float32 if self.single else np.float64)
         self.values = address_of(self.terms)
         self.walk, self.arrays = w, (kernels, rows, memory, tiles)
         self.t.kernel, self.t.convex = loss.kernel, convex
+        self.t.fisher_share = loss.fisher_share if blended else 0
         self.t.labels, self.t.weights = &labels[0], &weights[0]
         with nogil:
             if self.single:
@@ -343,54 +350,3 @@ cdef class Sample:
             else:
                 sum_moments(&w, s, <double*>s.table, <double*>self.values + skipped, w.stop, <double*>self.kept, out)
         return sums
-
-
-def draw(const double[::1] masses, double share, const double[::1] offsets):
-    cdef Py_ssize_t j, k, row = 0, last = masses.shape[0] - 1, n = 0, size = offsets.shape[0]
-    rows, factors = np.empty(size, np.int64), np.empty(size)
-    cdef int64_t* found = <int64_t*>address_of(rows)
-    cdef double* counts = <double*>address_of(factors)
-    cdef double below = 0, run, target
-    with nogil:
-        while last > 0 and masses[last] == 0:
-            last -= 1
-        for j in range(size):
-            target = (j + offsets[j]) * share
-            while row + 8 <= last:  # Most rows lie between targets: skip in runs.
-                run = 0
-                for k in range(8):
-                    run += masses[row + k]
-                if below + run > target:
-                    break
-                below, row = below + run, row + 8
-            while row < last and below + masses[row] <= target:
-                below, row = below + masses[row], row + 1
-            if n == 0 or found[n - 1] != row:
-                found[n], counts[n], n = row, 0, n + 1
-            counts[n - 1] += 1
-        for j in range(n):
-            run = masses[found[j]]
-            counts[j] = 1 if run >= 2 * share else counts[j] * share / run
-    return rows[:n], factors[:n]
-
-
-cdef vectorised solve_block(const double* factor, double* x, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t i, j
-    cdef double total
-    for i in range(size):
-        total = 0
-        add_dot(factor + i * size, x, i, &total)
-        x[i] = (x[i] - total) / factor[i * size + i]
-    for i in range(size - 1, -1, -1):
-        x[i] = total = x[i] / factor[i * size + i]
-        for j in range(i):
-            x[j] -= factor[i * size + j] * total
-
-
-def solve_blocks(const double[:, :, ::1] factors, right):
-    cdef double[:, ::1] columns = np.array(right.T, order="C")
-    cdef Py_ssize_t k
-    with nogil:
-        for k in range(factors.shape[0]):
-            solve_block(&factors[k, 0, 0], &columns[k, 0], factors.shape[1])
-    return np.ascontiguousarray(columns.base.T)

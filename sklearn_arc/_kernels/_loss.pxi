@@ -9,6 +9,7 @@ cdef enum:
 cdef struct Terms:
     int kernel
     bint convex  # Whether the convex approximation is asked for, or must be bounded too.
+    double fisher_share  # The same for the log loss's blend, as its share of the Fisher matrix.
     Py_ssize_t size, n_outputs, ld
     const int32_t* labels
     const double* weights
@@ -97,7 +98,7 @@ cdef vectorised two_class_slopes(Terms t, real* z, double* bounds, double* loss)
             total += t.weights[i] * larger(-z[i], <real>0)
             z[i] = <real>((1 - 2 * t.labels[i]) * t.weights[i] * error[i])
         for i in range(t.size):
-            bounds[i] = t.weights[i] * error[i] * rest[i]
+            bounds[i] = t.weights[i] * error[i] * (rest[i] + t.fisher_share * error[i])
     else:
         for i in range(t.size):
             term = t.weights[i] * error[i] * error[i]
@@ -128,7 +129,10 @@ cdef vectorised many_class_slopes(Terms t, real* z, double* bounds, double* loss
         add_log1p(work + t.ld, t.weights, n, loss)
         for i in range(n):
             total += t.weights[i] * work[i]
-            bounds[i] = t.weights[i] * fabs(miss[i] * (1 + own[i]) - squares[i])
+            bounds[i] = t.weights[i] * (
+                fabs(miss[i] * (1 + own[i]) - squares[i])
+                + t.fisher_share * (squares[i] + miss[i] * miss[i])
+            )
         for k in range(t.n_outputs):
             for i in range(n):
                 z[k * t.ld + i] *= weights[i]
@@ -161,10 +165,10 @@ cdef vectorised two_class_curvature(Terms t, real* z, real* q, real* entries) no
     cdef Py_ssize_t i
     cdef real* error = <real*>t.work + t.ld
     cdef real* rest = <real*>t.work + 2 * t.ld
-    cdef real least = 1 if t.convex else -1e30
+    cdef real least = 1 if t.convex else -1e30, fisher = <real>t.fisher_share
     sigmoid(t, z, <real*>t.work, error, rest)
     for i in range(t.size):
-        q[i] = <real>t.weights[i] * error[i] * rest[i]
+        q[i] = <real>t.weights[i] * error[i] * ((1 - fisher) * rest[i] + fisher * error[i])
     if t.kernel == SQUARED_ERROR:
         for i in range(t.size):
             q[i] *= 2 * error[i] * larger(<real>2 - <real>3 * error[i], least * rest[i])
@@ -185,6 +189,7 @@ cdef vectorised many_class_curvature(
     cdef real* weights = mean + 5 * t.ld
     cdef real* slack = mean + 6 * t.ld
     cdef real share, size, other, gap, least = 0 if t.convex else -1e30
+    cdef real fisher = <real>t.fisher_share, kept = 1 - fisher
     softmax(t, z)
     for i in range(n):
         weights[i], mean[i] = <real>t.weights[i], minor[i] - own[i] * miss[i]
@@ -192,12 +197,12 @@ cdef vectorised many_class_curvature(
         memcpy(p + k * ld, z + k * t.ld, n * sizeof(real))
         for i in range(n):
             share = z[k * t.ld + i]
-            size = <real>1 if t.kernel == LOG_LOSS else share + larger(share - mean[i], least)
+            size = kept if t.kernel == LOG_LOSS else share + larger(share - mean[i], least)
             q[k * ld + i] = weights[i] * share * size
     for i in range(n):
         at, share = t.labels[i] * ld + i, own[i]
-        size = <real>1 if t.kernel == LOG_LOSS else share + larger(-miss[i] - mean[i], least)
-        p[at], q[at] = share, weights[i] * share * size
+        size = kept if t.kernel == LOG_LOSS else share + larger(-miss[i] - mean[i], least)
+        p[at], q[at] = share, weights[i] * (share * size + fisher)
         total[i], minor[i], slack[i] = 0, 0, 0
     # Sums without a class that has most of the probability keep their digits.
     for k in range(t.n_outputs):

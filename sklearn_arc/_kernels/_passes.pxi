@@ -13,8 +13,8 @@ cdef object make_space(Walk* w, Terms* t, Space* s, Py_ssize_t itemsize, int n_t
     cdef Py_ssize_t tile = w.tile_length * itemsize, coef = w.coef_length * itemsize
     cdef Py_ssize_t line = w.ldt * itemsize, spare = w.lds * line
     cdef Py_ssize_t rest = 2 * coef + (w.n_outputs + WORK_LINES) * line + spare
-    memory = np.zeros(n_tiles * tile + rest + 64, np.uint8)
-    s.table = aligned(memory)
+    memory = bytearray(n_tiles * tile + rest + 64)
+    s.table = aligned(PyByteArray_AS_STRING(memory))
     t.work, t.ld, t.n_outputs = s.table + w.n_outputs * line, w.ldt, w.n_outputs
     w.spare = <char*>t.work + WORK_LINES * line
     s.coef = <char*>w.spare + spare
@@ -24,8 +24,8 @@ cdef object make_space(Walk* w, Terms* t, Space* s, Py_ssize_t itemsize, int n_t
     return memory
 
 
-cdef char* aligned(unsigned char[::1] memory):
-    return <char*>((<size_t>&memory[0] + 63) // 64 * 64)
+cdef inline char* aligned(void* memory) noexcept:
+    return <char*>((<size_t>memory + 63) // 64 * 64)
 
 
 cdef double evaluate_rows(
@@ -71,9 +71,17 @@ cdef void sum_moments(
         accumulate(w, table, <real*>s.sums, False)
         square(w, <real*>s.tile)
         accumulate(w, table, squares, True)
-    write_sums(w, <real*>s.sums, out)
+    copy_sums(w, <real*>s.sums, out)
     restore(state)
-    write_sums(w, squares, out + (w.x.n_features + 1) * w.n_outputs)
+    cdef Py_ssize_t j, n = w.n_outputs, last = w.x.n_features * n
+    cdef double* second = out + last + n
+    cdef double shift
+    copy_sums(w, squares, second)
+    for j in range(w.x.n_features if w.x.shift else 0):
+        shift = w.x.shift[j]
+        for k in range(n):
+            second[j * n + k] += shift * (shift * out[last + k] - 2 * out[j * n + k])
+    shift_sums(w, out)
 
 
 cdef inline real* next_tile(Walk* w, real* kept, real* room) noexcept nogil:

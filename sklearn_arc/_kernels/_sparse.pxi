@@ -1,6 +1,52 @@
 # Products with the sparse part of the rows in hand, which is read in place.
 # Its coefficients and sums have a line for each column of X.
 
+cdef enum:
+    MOST_FLAT_ENTRIES = 4096
+    # A row of another length than the last makes the processor mispredict where its
+    # loop ends. That costs what a flat loop loses on this many entries.
+    MISPREDICTION_ENTRIES = 16
+
+
+cdef inline bint prefers_flat_loop(Walk* w) noexcept nogil:
+    cdef const int64_t* starts = w.x.indptr + w.start
+    cdef Py_ssize_t i, changes = 0
+    if w.rows or starts[w.size] - starts[0] > MOST_FLAT_ENTRIES:
+        return False
+    for i in range(1, w.size):
+        changes += starts[i + 1] - starts[i] != starts[i] - starts[i - 1]
+    return MISPREDICTION_ENTRIES * changes > starts[w.size] - starts[0]
+
+
+cdef scalar flat_product(
+    Walk* w, const real* values, const index* columns, bint transposed,
+    const double* vector, double* out, bint squared,
+) noexcept nogil:
+    """Number each entry's row, and then take all the tile's entries in one loop."""
+    cdef const int64_t* starts = w.x.indptr + w.start
+    cdef Py_ssize_t i, at, k, size = starts[w.size] - starts[0], quarter = size // 4
+    cdef uint8_t[MOST_FLAT_ENTRIES + 32] rows  # A tile has fewer than 256 rows.
+    for i in range(w.size):
+        at = starts[i] - starts[0]
+        while True:  # The next row overwrites what is written beyond this one's end.
+            memset(&rows[at], <int>i, 32)
+            at += 32
+            if at >= starts[i + 1] - starts[0]:
+                break
+    values, columns = values + starts[0], columns + starts[0]
+    if transposed:
+        for at in range(size):
+            out[columns[at]] += entry(values[at], squared) * vector[rows[at]]
+        return
+    memset(out, 0, w.size * sizeof(double))
+    for i in range(quarter):  # Entries that lie apart need not wait for each other's sums.
+        for k in range(4):
+            at = i + k * quarter
+            out[rows[at]] += entry(values[at], squared) * vector[columns[at]]
+    for at in range(4 * quarter, size):
+        out[rows[at]] += entry(values[at], squared) * vector[columns[at]]
+
+
 cdef scalar sparse_vector_product(
     Walk* w, const real* values, const index* columns, bint transposed,
     const double* vector, double* out, bint squared,
@@ -8,6 +54,9 @@ cdef scalar sparse_vector_product(
     cdef Py_ssize_t i, at, stop, row
     cdef const int64_t* starts = w.x.indptr
     cdef double a, b
+    if prefers_flat_loop(w):
+        flat_product(w, values, columns, transposed, vector, out, squared)
+        return
     if w.prefetches:
         for i in range(w.size):
             row = row_at(w, i)

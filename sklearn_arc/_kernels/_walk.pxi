@@ -23,6 +23,7 @@ cdef struct View:
     const void* entries
     const void* indices
     const int64_t* indptr
+    const double* shift  # What its columns are read less, or NULL.
 
 # A copied tile is centred, has the column of ones, and is padded with zeros. Its long
 # side runs along the vectors: the rows where columns are few, and else the columns.
@@ -193,7 +194,7 @@ cdef void load(Walk* w, real* tile) noexcept nogil:
         load_from(w, <const double*>w.x.values, tile)
 
 
-cdef void read_coef(Walk* w, const double* coef, real* out) noexcept nogil:
+cdef void lay_out(Walk* w, const double* coef, real* out) noexcept nogil:
     """Lay coefficients out as the products take them, in memory that is all zero."""
     cdef Py_ssize_t j, k, n_outputs = w.n_outputs, lds = w.lds
     cdef const double* line
@@ -210,7 +211,7 @@ cdef void read_coef(Walk* w, const double* coef, real* out) noexcept nogil:
                 out[j * lds + k] = <real>coef[j * n_outputs + k]
 
 
-cdef void write_sums(Walk* w, const real* sums, double* out) noexcept nogil:
+cdef void copy_sums(Walk* w, const real* sums, double* out) noexcept nogil:
     cdef Py_ssize_t j, k, n_outputs = w.n_outputs, lds = w.lds
     cdef const real* by_column = sums + w.sparse_start
     cdef double* line
@@ -224,3 +225,38 @@ cdef void write_sums(Walk* w, const real* sums, double* out) noexcept nogil:
         line = out + place_of(w, j) * n_outputs
         for k in range(n_outputs):
             line[k] = sums[k * w.ldc + j]
+
+
+cdef void read_coef(Walk* w, const double* coef, real* out) noexcept nogil:
+    """Lay coefficients out, with the sparse part's shift moved into the intercepts."""
+    cdef Py_ssize_t j, k, n = w.n_outputs, d = w.x.n_features
+    cdef double* moved = <double*>w.spare
+    lay_out(w, coef, out)
+    if w.x.shift == NULL:
+        return
+    memset(moved, 0, n * sizeof(double))
+    if n == 1:
+        add_dot(w.x.shift, coef, d, moved)
+    for j in range(d if n > 1 else 0):
+        for k in range(n):
+            moved[k] += w.x.shift[j] * coef[j * n + k]
+    for k in range(n):
+        out[k * w.ldc + w.x.n_dense] = <real>(coef[d * n + k] - moved[k])
+    memset(moved, 0, n * sizeof(double))
+
+
+cdef void write_sums(Walk* w, const real* sums, double* out) noexcept nogil:
+    copy_sums(w, sums, out)
+    shift_sums(w, out)
+
+
+cdef vectorised shift_sums(Walk* w, double* sums) noexcept nogil:
+    """Turn sums over the stored rows into sums over the shifted ones."""
+    cdef Py_ssize_t j, k, n = w.n_outputs, d = w.x.n_features if w.x.shift else 0
+    cdef const double* shift = w.x.shift
+    cdef double total = sums[d * n]
+    for j in range(d if n == 1 else 0):
+        sums[j] -= shift[j] * total
+    for j in range(d if n > 1 else 0):
+        for k in range(n):
+            sums[j * n + k] -= shift[j] * sums[d * n + k]

@@ -44,11 +44,13 @@ class Loss(ABC):
     separation_bound: float
     #: How many times its own length a step may be stretched.
     longest_search: float
+    #: The share of the empirical Fisher matrix in a blended Hessian.
+    fisher_share = 0.0
 
-    def __init__(self, n_classes: int, bounds_convex_model: bool = False) -> None:
+    def __init__(self, n_classes: int, bounds_stand_in: bool = False) -> None:
         self.n_classes = n_classes
-        #: Whether ``curvature_bounds`` must hold for the convex model too.
-        self.bounds_convex_model = bounds_convex_model
+        #: Whether ``curvature_bounds`` must hold for the convex model and the blend too.
+        self.bounds_stand_in = bounds_stand_in
         #: The number of margins a row.
         self.n_outputs = 1 if n_classes == 2 else n_classes
 
@@ -57,6 +59,12 @@ class Loss(ABC):
         self, margins: np.ndarray, labels: np.ndarray, convex: bool = False
     ) -> Derivatives:
         """With ``convex``, q is that of the convex model, which is semidefinite."""
+
+    def fisher_diagonal(self, at: Derivatives, labels: np.ndarray) -> np.ndarray:
+        """Return the q for which a row's Hessian is the outer product of p − y."""
+        if at.slopes.shape[1] == 1:
+            return at.slopes * at.slopes
+        return 1.0 * (np.arange(self.n_outputs) == labels[:, None])
 
     def overshoots(
         self, at: Derivatives, labels: np.ndarray, changes: np.ndarray
@@ -89,9 +97,11 @@ class Loss(ABC):
 
     def curvature_bounds(self, margins: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Bound the norm of each row's Hessian by Σ|q_k|‖e_k − p‖²."""
-        *_, diagonal, p = self.derivatives(margins, labels)
-        sizes = np.abs(diagonal)
-        if self.bounds_convex_model:
+        at = self.derivatives(margins, labels)
+        sizes, p = np.abs(at.diagonal), at.probabilities
+        if self.bounds_stand_in and self.is_convex:
+            sizes += self.fisher_share * self.fisher_diagonal(at, labels)
+        elif self.bounds_stand_in:
             sizes = np.maximum(sizes, self.derivatives(margins, labels, True).diagonal)
         distances = 1 - 2 * p + np.einsum("ik,ik->i", p, p)[:, None]
         return np.einsum("ik,ik->i", sizes, np.abs(distances))
@@ -114,8 +124,8 @@ class SquaredError(Loss):
     separation_bound = 1 / 4
     longest_search = 3.2  # Further out rows land on the plateau, and stay there.
 
-    def __init__(self, n_classes: int, bounds_convex_model: bool = False) -> None:
-        super().__init__(n_classes, bounds_convex_model)
+    def __init__(self, n_classes: int, bounds_stand_in: bool = False) -> None:
+        super().__init__(n_classes, bounds_stand_in)
         self.penalty_factor = n_classes
         self.value_at_zero = (1 - 1 / n_classes) / 2
         self.curvature_at_zero = 1 / 8 if n_classes == 2 else 1 / n_classes**2
@@ -146,16 +156,23 @@ def _two_class_derivatives(
 
 
 class LogLoss(Loss):
-    """Minus the logarithm of the own class's probability. q = p."""
+    """Minus the logarithm of the own class's probability. q = p.
+
+    Where a class is far more frequent than predicted, its curvature is too small, and
+    Newton's step overshoots without bound. The empirical Fisher matrix, which sums the
+    outer products of the rows' gradients, is large just there. A blend of the two has
+    bounded steps, and the two agree on average once the probabilities are right.
+    """
 
     is_convex = True
     kernel = 1
     penalty_factor = 1
     separation_bound = math.log(2)
     longest_search = 4.0
+    fisher_share = 0.2
 
-    def __init__(self, n_classes: int, bounds_convex_model: bool = False) -> None:
-        super().__init__(n_classes, bounds_convex_model)
+    def __init__(self, n_classes: int, bounds_stand_in: bool = False) -> None:
+        super().__init__(n_classes, bounds_stand_in)
         self.value_at_zero = math.log(n_classes)
         self.curvature_at_zero = 1 / 4 if n_classes == 2 else 1 / n_classes
 

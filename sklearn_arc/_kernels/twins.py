@@ -11,8 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
+from .coefficient_twins import factor_diagonal as factor_diagonal
+from .coefficient_twins import join_class_pairs as join_class_pairs
+from .coefficient_twins import penalised as penalised
+from .coefficient_twins import quadratic_gain as quadratic_gain
+from .coefficient_twins import solve_blocks as solve_blocks
+from .coefficient_twins import solve_diagonal as solve_diagonal
+from .coefficient_twins import subtract_means as subtract_means
 from .descent_twins import ColumnQuadratic as ColumnQuadratic
 from .descent_twins import FormedQuadratic as FormedQuadratic
 from .losses import Loss
@@ -40,8 +46,9 @@ class _SplitTile(NamedTuple):
 class Kernels:
     """Passes over rows ``start`` to ``stop`` of a contiguous array or a CSR matrix.
 
-    Dense rows are read less ``centre``. Sparse rows are read as they are, except by
-    ``grams``. Coefficients and sums have a row for each column of X, and a last row
+    Dense rows are read less ``centre``, and so are all rows by ``grams``. Otherwise
+    sparse rows are read less ``shift``, which keeps them sparse by moving into the
+    intercept. Coefficients and sums have a row for each column of X, and a last row
     for a column of ones.
 
     A CSR matrix may leave its columns ``full`` empty, and give them as the C-ordered
@@ -49,9 +56,36 @@ class Kernels:
     """
 
     def __init__(
-        self, X: Any, centre: np.ndarray, dense: Any = None, full: Any = None
+        self,
+        X: Any,
+        centre: np.ndarray,
+        dense: Any = None,
+        full: Any = None,
+        shift: np.ndarray | None = None,
     ) -> None:
         self._X, self._centre, self._dense, self._full = X, centre, dense, full
+        self._shift = shift
+
+    def fold(self, coef: np.ndarray) -> np.ndarray:
+        """Return the coefficients with which stored rows give the shifted margins."""
+        if self._shift is not None:
+            coef = coef.copy()
+            coef[-1] -= self._shift @ coef[:-1]
+        return coef
+
+    def unfold(self, sums: np.ndarray) -> np.ndarray:
+        """Turn sums over stored rows into sums over shifted rows, in place."""
+        if self._shift is not None:
+            sums[:-1] -= self._shift[:, None] * sums[-1]
+        return sums
+
+    def unfold_moments(self, moments: np.ndarray) -> np.ndarray:
+        """Do the same for sums of the columns and of their squares."""
+        if self._shift is not None:
+            (sums, squares), shift = moments, self._shift[:, None]
+            squares[:-1] += shift * (shift * sums[-1] - 2 * sums[:-1])
+            self.unfold(sums)
+        return moments
 
     @_ignoring_overflow  # The moments report these.
     def separate(
@@ -122,7 +156,7 @@ class Kernels:
         Sets each row's ``importance`` to its weight times its curvature bound times
         its norm.
         """
-        total, gradient = 0.0, np.zeros(coef.shape)
+        total, gradient, coef = 0.0, np.zeros(coef.shape), self.fold(coef)
         for rows, tile in self.tiles(start, stop, coef.shape[1], single=single):
             margins = _project(tile, coef)
             terms = loss.derivatives(margins, labels[rows])
@@ -132,19 +166,20 @@ class Kernels:
             importance[rows] = weights[rows] * bounds
             if norms is not None:
                 importance[rows] *= norms[rows]
-        return total, gradient
+        return total, self.unfold(gradient)
 
     @_ignoring_overflow  # The caller reports these.
     def moments(self, start: int, stop: int, weights: np.ndarray) -> np.ndarray:
         """Return each column's weighted sum, and its weighted sum of squares."""
         tiles = self.tiles(start, stop, 1)
-        return sum((_moments(tile, weights[rows, None]) for rows, tile in tiles), _NIL)
+        parts = (_moments(tile, weights[rows, None]) for rows, tile in tiles)
+        return self.unfold_moments(sum(parts, _NIL))
 
     def project(
         self, start: int, stop: int, coef: np.ndarray, rows: np.ndarray | None = None
     ) -> np.ndarray:
         """Return the margins of a range of ``rows``, or of all the rows."""
-        tiles = self.tiles(start, stop, coef.shape[1], rows)
+        tiles, coef = self.tiles(start, stop, coef.shape[1], rows), self.fold(coef)
         return np.vstack([_project(tile, coef) for _, tile in tiles])
 
     @_ignoring_overflow
@@ -157,11 +192,14 @@ class Kernels:
         linear: np.ndarray | None,
         out: np.ndarray,
     ) -> None:
-        """Set ``out`` to (a·direction)² + a²·square_weights + a·linear."""
+        """Set ``out`` to (a·direction)² + a²·square_weights + a·linear.
+
+        Only in the first term are the rows a shifted.
+        """
         for rows, tile in self.tiles(start, stop, 1):
             norms = _project(_squared(tile), square_weights)
             if direction is not None:
-                norms += _project(tile, direction) ** 2
+                norms += _project(tile, self.fold(direction)) ** 2
             if linear is not None:
                 norms += _project(tile, linear)
             # Only a row of no weight can overflow, and rounding can go below zero.
@@ -179,10 +217,8 @@ class Kernels:
                 gram += (dense.T * own) @ dense
         return grams
 
-    def sparse_grams(
-        self, rows: np.ndarray, weights: np.ndarray, shift: np.ndarray | None = None
-    ) -> np.ndarray:
-        """Do as ``grams`` does, in float64, for sparse rows less ``shift``."""
+    def sparse_grams(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Do as ``grams`` does, in float64, for sparse rows."""
         size, rest = self._X.shape[1] + 1, sparse.csr_array(self._X[rows], dtype=float)
         dense, places = np.ones((len(rows), 1)), np.array([size - 1])
         if self._full is not None:
@@ -195,7 +231,7 @@ class Kernels:
             gram[:-1, places] += mixed
             gram[places, :-1] += mixed.T
             gram[np.ix_(places, places)] = dense.T @ (dense * own)
-            if shift is not None:
+            if (shift := self._shift) is not None:
                 gram[:-1] -= np.outer(shift, gram[-1])
                 gram[:, :-1] -= np.outer(gram[:, -1], shift)
         return grams
@@ -216,6 +252,7 @@ class Sample:
         loss: Loss,
         coef: np.ndarray,
         convex: bool,
+        blended: bool,
         single: bool,
         keep: bool,
     ) -> None:
@@ -226,7 +263,10 @@ class Sample:
         #: The weighted q, the p, and the size of the diagonal: each a line a margin.
         self.terms = np.empty((3, self._n_outputs, len(rows)))
         for part, tile in self._tiles():
-            *_, q, p = loss.derivatives(_project(tile, coef), labels[part], convex)
+            at = loss.derivatives(_project(tile, kernels.fold(coef)), labels[part], convex)
+            q, p = at.diagonal, at.probabilities
+            if blended:
+                q = q + loss.fisher_share * (loss.fisher_diagonal(at, labels[part]) - q)
             q = q * weights[part, None]
             own = q * (1 - 2 * p) + q.sum(axis=1, keepdims=True) * p * p
             self.terms[:, :, part] = q.T, p.T, np.abs(own).T
@@ -237,7 +277,7 @@ class Sample:
 
     def product(self, vector: np.ndarray) -> np.ndarray:
         """Return the sum of the rows' Hessians times the vector."""
-        product = np.zeros(vector.shape)
+        product, vector = np.zeros(vector.shape), self._kernels.fold(vector)
         for part, tile in self._tiles():
             q, p, _ = self.terms[:, :, part].transpose(0, 2, 1)
             changes = _project(tile, vector)
@@ -245,12 +285,13 @@ class Sample:
             changes *= q
             changes -= p * changes.sum(axis=1, keepdims=True)
             product += _accumulate(tile, changes)
-        return product
+        return self._kernels.unfold(product)
 
     def moments(self) -> np.ndarray:
         """Sum the columns and their squares, weighted by each margin's diagonal."""
         sizes = self.terms[2].T
-        return sum((_moments(tile, sizes[part]) for part, tile in self._tiles()), _NIL)
+        parts = (_moments(tile, sizes[part]) for part, tile in self._tiles())
+        return self._kernels.unfold_moments(sum(parts, _NIL))
 
 
 _NIL = np.zeros(1)
@@ -297,9 +338,3 @@ def draw(
     places = np.minimum(places, masses.nonzero()[0][-1])
     rows, counts = np.unique(places.astype(np.int64), return_counts=True)
     return rows, np.where(masses[rows] >= 2 * share, 1.0, counts * share / masses[rows])
-
-
-def solve_blocks(factors: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Solve L Lᵀ x = b for each lower triangle L and its own column b."""
-    pairs = zip(factors, right.T, strict=True)
-    return np.column_stack([lapack.dpotrs(L.T, column)[0] for L, column in pairs])

@@ -24,6 +24,7 @@ class RowCosts:
         self.n_features, self.stored = n_features, stored
         self.is_sparse, self.n_full = is_sparse, n_full
         self.n_dense = n_features * (not is_sparse) if n_full is None else n_full
+        self._products: dict[int, float] = {}
         #: A row's part in a sum of outer products.
         self.gram = _dense_gram(n_features)
         self.prefers_sparse_gram = False
@@ -44,6 +45,11 @@ class RowCosts:
 
     def product(self, n_outputs: int) -> float:
         """Return a row's part in a gradient or a Hessian product."""
+        if n_outputs not in self._products:
+            self._products[n_outputs] = self._product(n_outputs)
+        return self._products[n_outputs]
+
+    def _product(self, n_outputs: int) -> float:
         dense, sparse = entry_costs(n_outputs)
         cost = dense * self.n_dense + 8 * n_outputs
         if self.n_dense < self.n_features:  # A loop over a row's entries has a set-up.

@@ -44,13 +44,13 @@ class LocalCurvature(Curvature):
             _MEMORY_SHARE * matrix.n_stored * matrix.X.dtype.itemsize, _MEMORY_BYTES
         )
         is_small = copied + _OTHER_BYTES_A_ROW * matrix.n_rows <= room
-        options = form.convex, form.single, form.is_multiplied and is_small
-        coef = matrix.fold(coef)
+        keep = form.is_multiplied and is_small
+        options = loss, coef, form.convex, form.blended, form.single, keep
 
         def sample_of(block: tuple[int, int]) -> object:
             part = slice(*block)
             own = rows[part], labels[part], weights[part]
-            return loader.active.Sample(matrix.kernels, *own, loss, coef, *options)
+            return loader.active.Sample(matrix.kernels, *own, *options)
 
         work = len(rows) * matrix.costs.product(n_outputs)
         self._blocks = split(len(rows), work, coef.size)
@@ -59,14 +59,10 @@ class LocalCurvature(Curvature):
             self.drop_overshooting_terms(change)
 
     def product(self, vector: np.ndarray) -> np.ndarray:
-        matrix = self._matrix
-        folded = matrix.fold(vector)
-        sums = matrix.threads.sum(lambda part: part.product(folded), self._parts)
-        return matrix.unfold(sums)
+        return self._matrix.threads.sum(lambda part: part.product(vector), self._parts)
 
     def moments(self) -> np.ndarray:
-        sums = self._matrix.threads.sum(lambda part: part.moments(), self._parts)
-        return self._matrix.unfold_moments(sums)
+        return self._matrix.threads.sum(lambda part: part.moments(), self._parts)
 
     def _terms(self, which: int, margins: slice = slice(None)) -> np.ndarray:
         if len(self._parts) == 1:
@@ -77,21 +73,17 @@ class LocalCurvature(Curvature):
         n_outputs, size = self._n_outputs, self._matrix.n_features + 1
         if n_outputs == 1:
             return self._matrix.grams(self._rows, self._terms(0))[0]
-        first, second, places = _class_pairs(n_outputs)
+        first, second = _class_pairs(n_outputs)
         q, p = self._terms(0), self._terms(1)
         # A row's entries off the diagonal are −(p_j r_k + r_j p_k).
         r = q - 0.5 * q.sum(axis=0) * p
         step = max(1, _PAIR_ENTRIES // len(self._rows))
-        grams = np.zeros((len(first) + 1, size, size))
+        grams = np.empty((len(first), size, size))
         for start in range(0, len(first), step):
             j, k = first[start : start + step], second[start : start + step]
             entries = p[j] * r[k] + r[j] * p[k]
             grams[start : start + len(j)] = self._matrix.grams(self._rows, entries)
-        blocks = -grams[places]
-        # A change that all margins share has no effect, which gives the diagonal.
-        own = np.arange(n_outputs)
-        blocks[own, own] = -blocks.sum(axis=1)
-        return blocks.transpose(2, 0, 3, 1).reshape(size * n_outputs, -1)
+        return loader.active.join_class_pairs(grams, n_outputs)
 
     def class_blocks(self, size: int) -> np.ndarray:
         matrix, rows = self._matrix, self._rows
@@ -127,7 +119,7 @@ class LocalCurvature(Curvature):
 
     def drop_overshooting_terms(self, change: np.ndarray) -> DroppedTerms:
         dropped = DroppedTerms(0, 0.0, np.zeros(change.shape))
-        if not change[:-1].any() and _range(change[-1:])[0] <= SAFE_CHANGE:
+        if not np.count_nonzero(change[:-1]) and _range(change[-1:])[0] <= SAFE_CHANGE:
             return dropped
         for part, (first, stop) in zip(self._parts, self._blocks, strict=True):
             for own, changes in self._matrix.margins(change, self._rows[first:stop]):
@@ -168,9 +160,6 @@ def _range(changes: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _class_pairs(n_outputs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the pairs j < k, and a table of their numbers with −1 where j = k."""
-    first, second = np.triu_indices(n_outputs, 1)
-    places = np.full((n_outputs, n_outputs), -1)
-    places[first, second] = places[second, first] = np.arange(len(first))
-    return first, second, places
+def _class_pairs(n_outputs: int) -> tuple[np.ndarray, ...]:
+    """Return the j and the k of the pairs j < k."""
+    return np.triu_indices(n_outputs, 1)

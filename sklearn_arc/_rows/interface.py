@@ -35,6 +35,8 @@ class Form(NamedTuple):
 
     #: Whether to take the Hessian of the loss's convex model.
     convex: bool = False
+    #: Whether to blend the log loss's Hessian with the empirical Fisher matrix.
+    blended: bool = False
     #: Whether float32 will do.
     single: bool = False
     #: Whether it will be multiplied by vectors, and not only formed.
@@ -147,6 +149,11 @@ class Rows(ABC, Generic[InMemory]):
     @abstractmethod
     def subsample(self, size: int, rng: np.random.Generator) -> InMemory:
         """Return about ``size`` rows, in memory, that stand for all."""
+
+    def typical_rows(self, size: int, rng: np.random.Generator) -> Any:
+        """Return a copy of about ``size`` rows of X, drawn by their weights."""
+        sample: Any = self.subsample(size, rng)
+        return sample.matrix.X.copy()
 
     @abstractmethod
     def second_moments(self, size: int, rng: np.random.Generator) -> np.ndarray:

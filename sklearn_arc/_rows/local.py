@@ -113,14 +113,20 @@ class LocalRows(Rows["LocalRows"]):
         rows.norms = None if self.norms is None else self.norms[chosen]
         return rows
 
+    def typical_rows(self, size: int, rng: np.random.Generator) -> Any:
+        return self.matrix.copy_of(draw_in_proportion(self.weights, size, None).rows)
+
     def second_moments(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        rows, weights = self._weighed(draw_in_proportion(self.weights, size, rng))
+        if size >= self.n_rows:
+            rows, _, weights = self._weighted_rows()
+        else:
+            rows, weights = self._weighed(draw_in_proportion(self.weights, size, rng))
         return self.matrix.grams(rows, weights[None])[0]
 
     def _weighed(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         """Return a sample's rows and weights, but for rows that would add nothing."""
         rows, weights = sample.rows, self.weights[sample.rows] * sample.factors
-        if weights.min() > 0:
+        if np.count_nonzero(weights) == len(weights):
             return rows, weights
         kept = weights.nonzero()[0] if weights.any() else slice(1)
         return rows[kept], weights[kept]
@@ -128,14 +134,14 @@ class LocalRows(Rows["LocalRows"]):
     def evaluate(self, coef: np.ndarray, single: bool = False) -> LocalEvaluation:
         matrix, importance = self.matrix, np.empty(self.n_rows)
         rows = self.labels, self.weights, self.norms, importance
-        arguments = self.loss, matrix.fold(coef), *rows, single
+        arguments = self.loss, coef, *rows, single
         losses: dict[Any, float] = {}
 
         def gradient_of(block: tuple[int, int]) -> np.ndarray:
             losses[block], gradient = matrix.kernels.evaluate(*block, *arguments)
             return gradient
 
-        gradient = matrix.unfold(matrix.threads.sum(gradient_of, self._blocks))
+        gradient = matrix.threads.sum(gradient_of, self._blocks)
         loss = sum(map(losses.__getitem__, self._blocks))
         return LocalEvaluation(coef, loss, gradient, importance)
 
@@ -165,7 +171,15 @@ class LocalRows(Rows["LocalRows"]):
     def whole_curvature(
         self, coef: np.ndarray, rng: np.random.Generator, form: Form
     ) -> LocalCurvature:
+        weighted = self._weighted_rows()
+        return LocalCurvature(self.matrix, *weighted, self.loss, coef, form, rng)
+
+    def _weighted_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the places, labels and weights of all rows that have any weight."""
         if self._whole is None:
-            rows, weights = self._weighed(draw_uniformly(self.n_rows, self.n_rows, rng))
-            self._whole = rows, self.labels[rows], weights
-        return LocalCurvature(self.matrix, *self._whole, self.loss, coef, form, rng)
+            rows = np.arange(self.n_rows, dtype=np.int64)
+            self._whole = rows, self.labels, self.weights
+            if np.count_nonzero(self.weights) < self.n_rows:
+                rows, weights = self._weighed(Sample(rows, np.ones(self.n_rows)))
+                self._whole = rows, self.labels[rows], weights
+        return self._whole

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,11 +40,11 @@ class Matrix:
         self.n_stored = X.nnz if self.is_sparse else X.size
         stored = self.n_stored / max(1, self.n_rows)
         self.costs = RowCosts(self.n_features, stored, self.is_sparse)
-        self.kernels = loader.active.Kernels(X, self.centre)
+        #: What the kernels subtract from the sparse columns, by way of the intercept.
+        self._shift = centre if self.is_sparse else None
+        self.kernels = loader.active.Kernels(X, self.centre, None, None, self._shift)
         #: The kernels that form Gram matrices from dense tiles.
         self._tiled = self.kernels
-        #: What is still to be subtracted from the columns that the kernels read.
-        self._shift = self.centre if self.is_sparse else None
         self._parts = parts
         if parts is not None:
             self._read_from(parts)
@@ -57,9 +56,9 @@ class Matrix:
             self.kernels = self._tiled = loader.active.Kernels(dense, self.centre)
             self._shift = None
         else:
-            self.kernels = loader.active.Kernels(rest, self.centre, dense, full)
-            self._shift = self.centre - usual
-            self._shift[full] = 0
+            self._shift = shift = self.centre - usual
+            shift[full] = 0
+            self.kernels = loader.active.Kernels(rest, self.centre, dense, full, shift)
 
     def in_best_storage(self, weights: np.ndarray, n_outputs: int) -> Matrix:
         """Return the same rows, stored as suits their content. This may take a pass.
@@ -105,13 +104,15 @@ class Matrix:
         return self._stored_alike(shifted, centre - offset)
 
     def take(self, rows: np.ndarray) -> Matrix:
+        return self._stored_alike(self.copy_of(rows), self.centre)
+
+    def copy_of(self, rows: np.ndarray) -> Any:
+        """Return some rows of X itself, as CSR or in C order."""
         if self.is_sparse:
-            chosen = self.X[rows]
-        elif self.X.flags.c_contiguous:
-            chosen = self.X.take(rows, axis=0)  # Faster, but it would copy any other X.
-        else:
-            chosen = np.ascontiguousarray(self.X[rows])
-        return self._stored_alike(chosen, self.centre)
+            return self.X[rows]
+        if self.X.flags.c_contiguous:
+            return self.X.take(rows, axis=0)  # Faster, but it would copy any other X.
+        return np.ascontiguousarray(self.X[rows])
 
     def by_column(self, rows: np.ndarray, columns: np.ndarray) -> Any:
         """Return some rows and columns, and a column of ones, in column order."""
@@ -146,44 +147,23 @@ class Matrix:
         work = self.n_rows * self.costs.product(n_outputs)
         return split(self.n_rows, work, self.n_features * n_outputs)
 
-    def fold(self, coef: np.ndarray) -> np.ndarray:
-        """Return the coefficients with which the kernels give centred margins."""
-        if self._shift is not None:
-            coef = coef.copy()
-            coef[-1] -= self._shift @ coef[:-1]
-        return coef
-
-    def unfold(self, sums: np.ndarray) -> np.ndarray:
-        """Turn the kernels' sums over rows into sums over centred rows, in place."""
-        if self._shift is not None:
-            sums[:-1] -= self._shift[:, None] * sums[-1]
-        return sums
-
-    def unfold_moments(self, moments: np.ndarray) -> np.ndarray:
-        """Do the same for sums of the columns and of their squares."""
-        if self._shift is not None and self._shift.any():
-            (sums, squares), shift = moments, self._shift[:, None]
-            squares[:-1] += shift * (shift * sums[-1] - 2 * sums[:-1])
-            self.unfold(sums)
-        return moments
-
     def moments(self, weights: np.ndarray) -> np.ndarray:
         """Return the columns' weighted sums and sums of squares."""
         with np.errstate(invalid="ignore", over="ignore"):  # The caller reports these.
             moments = self.threads.sum(
                 lambda block: self.kernels.moments(*block, weights), self.blocks()
             )
-            return self.unfold_moments(moments)[:, :-1, 0]
+        return moments[:, :-1, 0]
 
     def margins(
         self, coef: np.ndarray, rows: np.ndarray | None = None
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield ranges of some rows, or of all, with their margins, a few at a time."""
-        folded, step = self.fold(coef), max(1, _PROJECTED_ENTRIES // coef.shape[1])
+        coef, step = np.ascontiguousarray(coef), max(1, _PROJECTED_ENTRIES // coef.shape[1])
         count = self.n_rows if rows is None else len(rows)
         for start in range(0, count, step):
             stop = min(start + step, count)
-            yield slice(start, stop), self.kernels.project(start, stop, folded, rows)
+            yield slice(start, stop), self.kernels.project(start, stop, coef, rows)
 
     def weighted_sums(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return Σ weight · a over a few rows a, for each column of weights."""
@@ -198,7 +178,7 @@ class Matrix:
         """Return ‖a·directions‖² + a²·weights for each row a."""
         norms, direction, linear = np.empty(self.n_rows), None, None
         if directions is not None and directions.shape[1] == 1:
-            direction, directions = self.fold(directions)[:, 0], None
+            direction, directions = directions[:, 0], None
         if self._shift is not None:  # (a − shift)² = a² − 2 shift a + shift²
             weighted = self._shift * weights[:-1]
             linear = np.append(-2 * weighted, weighted @ self._shift)
@@ -218,7 +198,7 @@ class Matrix:
         """
         kernel = self._tiled.grams
         if self.costs.prefers_sparse_gram:
-            kernel = partial(self.kernels.sparse_grams, shift=self._shift)
+            kernel = self.kernels.sparse_grams
         count, size = len(weights), self.n_features + 1
 
         def grams_of(block: tuple[int, int]) -> np.ndarray:

@@ -41,7 +41,7 @@ def _about(
 ) -> tuple[np.ndarray, np.ndarray]:
     shift, squares = matrix.moments(weights)
     usable = (squares < 1e290) & (np.abs(pivot) < 1e145)
-    if not usable.all():
+    if np.count_nonzero(usable) < len(usable):
         _refuse(matrix, int(usable.argmin()))
     return pivot + shift, np.maximum(squares - shift * shift, 0.0)
 

@@ -15,6 +15,7 @@ from scipy import sparse
 from .._kernels import loader
 from .._kernels.threads import Threads
 from .costs import RowCosts, entry_costs
+from .sampling import even_offsets
 
 # These few rows estimate the share of a column's exceptions to within about 0.05.
 _INSPECTED_ROWS = 63
@@ -28,7 +29,6 @@ _MOST_COST_SHARE = 0.75
 LEAST_SPLIT_WORK = 200_000
 # Rows are split in blocks of this many entries, and a few blocks are held at a time.
 _BLOCK_ENTRIES, _LEAST_BLOCK_ROWS, _BLOCKS_HELD = 1 << 18, 128, 32
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Split(NamedTuple):
@@ -95,10 +95,9 @@ def _repeats_values(X: np.ndarray) -> bool:
 def _spread_rows(weights: np.ndarray) -> np.ndarray:
     """Draw rows by weight, so that a usual value is near its column's weighted mean.
 
-    Subtracting it then loses no digits. Multiples of the golden ratio make the draw
-    repeatable, and keep it out of step with any period in the rows.
+    Subtracting it then loses no digits.
     """
-    offsets = np.arange(_INSPECTED_ROWS) * _GOLDEN_RATIO % 1
+    offsets = even_offsets(_INSPECTED_ROWS)
     return loader.active.draw(weights, weights.sum() / _INSPECTED_ROWS, offsets)[0]
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._kernels import loader
 
 # A class with less of the weight is too thin in a sample drawn by weight alone.
 _RARE_SHARE = 0.1
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Sample(NamedTuple):
@@ -17,9 +19,26 @@ class Sample(NamedTuple):
     factors: np.ndarray
 
 
+class _LazyGenerator:
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._generator: np.random.Generator | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # Copying and pickling look for such names.
+            raise AttributeError(name)
+        self._generator = self._generator or np.random.default_rng(self._seed)
+        return getattr(self._generator, name)
+
+
+def lazy_generator(seed: int) -> np.random.Generator:
+    """Seed a generator only when it is used. That is slow, and small fits draw nothing."""
+    return cast(np.random.Generator, _LazyGenerator(seed))
+
+
 def rare_class_boosts(shares: np.ndarray) -> np.ndarray:
     """Return factors on the classes' chances: a rare one needs more than its share."""
-    if shares.min() >= _RARE_SHARE:
+    if not np.count_nonzero(shares < _RARE_SHARE):
         return np.ones(len(shares))
     return np.maximum(shares, 1e-300) ** -0.5
 
@@ -27,32 +46,46 @@ def rare_class_boosts(shares: np.ndarray) -> np.ndarray:
 def draw_uniformly(n_rows: int, size: int, rng: np.random.Generator) -> Sample:
     """Draw without replacement, so that a sample of every row is exact."""
     if size >= n_rows:
-        return Sample(np.arange(n_rows, dtype=np.int64), np.ones(n_rows))
+        return _every_row(n_rows)
     rows = np.sort(rng.choice(n_rows, size, replace=False, shuffle=False))
     return Sample(rows.astype(np.int64, copy=False), np.full(size, n_rows / size))
 
 
 def draw_in_proportion(
-    masses: np.ndarray, size: int, rng: np.random.Generator, retries: int = 3
+    masses: np.ndarray, size: int, rng: np.random.Generator | None, retries: int = 3
 ) -> Sample:
     """Draw once from each of ``size`` equal shares of the running mass.
 
     The draws are independent, as the sample-size bound needs, and come in row order.
+    With no generator they are evenly spread, and the same every time.
     """
+    if size >= len(masses):
+        return _every_row(len(masses))
     share = float(masses.sum()) / size
-    if size >= len(masses) or not share > 0:
-        return draw_uniformly(len(masses), size, rng)
-    rows, factors = loader.active.draw(masses, share, rng.random(size))
+    if not share > 0:
+        return draw_uniformly(len(masses), size, rng or np.random.default_rng(0))
+    offsets = even_offsets(size) if rng is None else rng.random(size)
+    rows, factors = loader.active.draw(masses, share, offsets)
     if retries and 8 * len(rows) < size:
         return _draw_around(masses > 2 * share, masses, size, rng, retries - 1)
     return Sample(rows, factors)
+
+
+def _every_row(n_rows: int) -> Sample:
+    return Sample(np.arange(n_rows, dtype=np.int64), np.ones(n_rows))
+
+
+@lru_cache(maxsize=4)
+def even_offsets(size: int) -> np.ndarray:
+    """Multiples of the golden ratio stay out of step with any period in the rows."""
+    return np.arange(size) * _GOLDEN_RATIO % 1
 
 
 def _draw_around(
     is_heavy: np.ndarray,
     masses: np.ndarray,
     size: int,
-    rng: np.random.Generator,
+    rng: np.random.Generator | None,
     retries: int,
 ) -> Sample:
     """Take the heavy rows for certain, so that they do not use up the draws."""

@@ -11,6 +11,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
+from .._kernels import loader
 from .._rows.interface import Rows
 from .._rows.moments import far_columns
 from .penalty import ColumnPenalty
@@ -40,7 +41,7 @@ class CentredColumns:
     ) -> None:
         self.statistics = statistics
         self._sample_size, self._rng = plan.whitening_rows, rng
-        self._correlations: np.ndarray | None = None
+        self._second_moments: np.ndarray | None = None
         location, squares = statistics.location, statistics.spread_squared
         if not (settings.precondition and settings.fit_intercept):
             self.rows, self.centre = rows, np.zeros_like(location)
@@ -52,9 +53,10 @@ class CentredColumns:
         else:
             self.centre = location
             self.rows = rows.centred(location, far_columns(location, squares))
-        squares = squares + (location - self.centre) ** 2
+        if self.centre is not location:
+            squares = squares + (location - self.centre) ** 2
         #: Of shape (d + 1,). The intercept's column of ones is last.
-        self.mean_squares = np.append(squares, float(settings.fit_intercept))
+        self.mean_squares = np.concatenate([squares, [float(settings.fit_intercept)]])
         if not settings.precondition and squares.max() > _LARGEST_UNSCALED**2:
             raise ValueError(
                 f"Column {squares.argmax()} of X holds values too large to fit with "
@@ -64,29 +66,36 @@ class CentredColumns:
     def scale(self, ridge: np.ndarray | float = 0.0) -> np.ndarray:
         """Return 1/√(mean square + ridge), or 0 for a column that is all zeros."""
         totals = self.mean_squares + ridge
-        totals[self.mean_squares == 0] = np.inf
+        if np.count_nonzero(self.mean_squares) < len(totals):
+            totals[self.mean_squares == 0] = np.inf
         return totals**-0.5
 
-    def correlations(self) -> np.ndarray:
-        """Return the scaled columns' second moments, from a sample of the rows."""
-        if self._correlations is None:
-            scale, rows, size = self.scale(), self.rows, self._sample_size
-            scale[self.statistics.with_outliers] = 0
-            moments = rows.second_moments(size, self._rng)
-            is_measured = (scale[:-1] > 0) & (self.statistics.median_deviation < np.inf)
-            found = (moments.diagonal() * scale * scale)[:-1][is_measured]
-            is_off = (found > _TOLERATED_FACTOR) | (found < 1 / _TOLERATED_FACTOR)
-            if size < rows.n_rows and is_off.any():
-                # A few rows hold much of a mean square, and a draw by norm finds them.
-                rows = rows.with_norms(None, scale * scale).subsample(size, self._rng)
-                moments = rows.second_moments(rows.n_rows, self._rng)
-            moments *= scale
-            moments *= scale[:, None]
-            # The sample can miss a rare column, but its true diagonal is known.
-            diagonal = moments.ravel()[:: len(scale) + 1]
-            diagonal[diagonal < 0.5] = 1.0
-            self._correlations = moments
-        return self._correlations
+    def second_moments(self) -> np.ndarray:
+        """Return the columns' second moments, from a sample of the rows."""
+        if self._second_moments is None:
+            moments = self.rows.second_moments(self._sample_size, self._rng)
+            if self._sample_size < self.rows.n_rows:
+                moments = self._drawn_again_if_wrong(moments)
+            if len(outliers := self.statistics.with_outliers):
+                moments[outliers] = moments[:, outliers] = 0
+            # The sample can miss a rare column, but its true mean square is known.
+            diagonal, squares = moments.ravel()[:: len(moments) + 1], self.mean_squares
+            np.copyto(diagonal, squares, where=diagonal < 0.5 * squares)
+            self._second_moments = moments
+        return self._second_moments
+
+    def _drawn_again_if_wrong(self, moments: np.ndarray) -> np.ndarray:
+        """A few rows may hold much of a mean square, and a draw by norm finds them."""
+        weights = self.scale() ** 2
+        weights[self.statistics.with_outliers] = 0
+        found = (moments.diagonal() * weights)[:-1]
+        found = found[(weights[:-1] > 0) & self.statistics.has_spread]
+        is_wrong = (found > _TOLERATED_FACTOR) | (found < 1 / _TOLERATED_FACTOR)
+        if not np.count_nonzero(is_wrong):
+            return moments
+        rows = self.rows.with_norms(None, weights)
+        rows = rows.subsample(self._sample_size, self._rng)
+        return rows.second_moments(rows.n_rows, self._rng)
 
 
 def choose_coordinates(
@@ -114,7 +123,7 @@ def _refuse_underflow(
 ) -> None:
     """A tiny column needs a huge coefficient, unless its penalty keeps that small."""
     mean, variance = statistics.mean, statistics.variance
-    if variance.min() >= 1e-290:
+    if not np.count_nonzero(variance < 1e-290):
         return
     is_tiny = (variance < 1e-290) & (np.abs(mean) < 1e-145)
     is_tiny &= (variance > 0) | (mean != 0)
@@ -131,12 +140,15 @@ class Coordinates:
     """Scaled columns, with W = I. Arrays have the shape of ``coef``."""
 
     is_whitened = False
-    #: The factor by which whitening magnifies rounding errors in a Hessian.
-    magnification = 1.0
 
     def __init__(self, scale: np.ndarray) -> None:
         self.scale = scale
         self._column = scale[:, None]
+
+    @property
+    def magnification(self) -> float:
+        """The factor by which whitening magnifies rounding errors in a Hessian."""
+        return 1.0
 
     def to_coef(self, x: np.ndarray) -> np.ndarray:
         return self._column * x
@@ -145,9 +157,14 @@ class Coordinates:
         live = self._column > 0
         return np.divide(coef, self._column, out=np.zeros(coef.shape), where=live)
 
-    def pull_back(self, gradient: np.ndarray) -> np.ndarray:
-        """Turn a gradient by the coefficients into one by x."""
-        return self._column * gradient
+    def pull_back(
+        self, gradient: np.ndarray, coef: np.ndarray, l2: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        """Return the L2 penalty, and the gradient by x of a loss plus that penalty.
+
+        ``gradient`` is the loss's, by the coefficients.
+        """
+        return loader.active.penalised(gradient, coef, l2, self.scale)
 
     def pull_back_hessian(self, hessian: np.ndarray) -> np.ndarray:
         """Do the same for a Hessian by the flattened coefficients."""
@@ -183,15 +200,17 @@ class WhitenedCoordinates(Coordinates):
     ) -> None:
         scale = columns.scale(ridge)
         super().__init__(factor * scale)
-        spreads = scale * np.sqrt(columns.mean_squares)
-        self._metric = columns.correlations() * spreads * spreads[:, None]
+        self._metric = columns.second_moments() * scale * scale[:, None]
         diagonal = self._metric.ravel()[:: len(scale) + 1]  # A view.
-        diagonal += np.maximum(1 - spreads * spreads, 0)
-        self._factor, floored = _factor_with_floor(self._metric, diagonal)
+        diagonal += 1 - columns.mean_squares * scale * scale
+        self._factor, self._is_floored = _factor_with_floor(self._metric, diagonal)
         self._whitener = whitener = lapack.dtrtri(self._factor, lower=True)[0].T
         self.transform = self._column * whitener
-        magnification = np.einsum("ij,ij->j", whitener, whitener).max()
-        self.magnification = math.inf if floored else float(magnification)
+
+    @property
+    def magnification(self) -> float:
+        squares = np.einsum("ij,ij->j", self._whitener, self._whitener)
+        return math.inf if self._is_floored else float(squares.max())
 
     def to_coef(self, x: np.ndarray) -> np.ndarray:
         return self.transform.dot(x)
@@ -199,11 +218,16 @@ class WhitenedCoordinates(Coordinates):
     def from_coef(self, coef: np.ndarray) -> np.ndarray:
         return self.whiten_step(super().from_coef(coef))
 
-    def pull_back(self, gradient: np.ndarray) -> np.ndarray:
-        return self.transform.T.dot(gradient)
+    def pull_back(
+        self, gradient: np.ndarray, coef: np.ndarray, l2: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        penalty, gradient = loader.active.penalised(gradient, coef, l2)
+        return penalty, self.transform.T.dot(gradient)
 
     def pull_back_hessian(self, hessian: np.ndarray) -> np.ndarray:
         size, transposed = len(hessian), self.transform.T
+        if size == len(transposed):
+            return transposed.dot(hessian).dot(self.transform)
         for _ in range(2):
             half = transposed.dot(hessian.reshape(len(transposed), -1))
             hessian = half.reshape(size, size).T
@@ -244,8 +268,8 @@ def _factor_with_floor(
         jitter *= 10
         diagonal += jitter
         factor, failed = lapack.dpotrf(metric, lower=True)
-    dependent = factor.diagonal() ** 2 < 100 * jitter
-    if not dependent.any():
+    dependent = factor.diagonal() < 10 * math.sqrt(jitter)
+    if not np.count_nonzero(dependent):
         return factor, False
     diagonal[dependent] += _DEPENDENT_FLOOR
     return lapack.dpotrf(metric, lower=True)[0], True

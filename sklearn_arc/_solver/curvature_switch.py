@@ -1,30 +1,32 @@
-"""When to use the convex model, and when the Hessian itself."""
+"""When steps use a stand-in for the Hessian, and when the Hessian itself.
+
+Far from a minimum, the Hessian misleads along a rare column or class. Under the squared
+error, a wrongly classified row makes it indefinite along a direction in which there is
+only that row's loss to gain, and most steps fail. There the convex model stands in.
+Under the log loss it is too flat there, and the blend with the empirical Fisher matrix
+stands in. Near a minimum, only the Hessian itself converges quadratically.
+"""
 
 from __future__ import annotations
 
-# A step that gains less than this share of the objective is near a minimum.
-_NEAR_SHARE = 1e-5
+# A step that gains less than this share of the objective is near a minimum, by whether
+# the loss is convex. Negative curvature misleads until late.
+_NEAR_SHARE = {True: 2e-2, False: 1e-5}
 
 
 class CurvatureSwitch:
-    """Convex far from a minimum and signed near it, where convergence is quadratic.
-
-    A wrongly classified row with a rare column makes the Hessian indefinite along a
-    direction in which there is only that row's loss to gain. The cubic model chases
-    such rows one at a time, and most of its steps fail.
-    """
-
-    def __init__(self, adaptive: bool) -> None:
-        self.convex = adaptive
+    def __init__(self, adaptive: bool, is_convex: bool) -> None:
+        #: Whether the next step is to use the stand-in.
+        self.is_far = adaptive
         self._adaptive = adaptive
-        self._near_share = _NEAR_SHARE
+        self._near_share = _NEAR_SHARE[is_convex]
         self._n_trials = 0
 
     def record_trial(self) -> None:
         self._n_trials += 1
 
     def record_success(self, value: float, decrease: float) -> None:
-        if not self.convex and self._n_trials > 1:  # It was not so near after all.
+        if not self.is_far and self._n_trials > 1:  # It was not so near after all.
             self._near_share /= 100
-        self.convex = self._adaptive and decrease > self._near_share * value
+        self.is_far = self._adaptive and decrease > self._near_share * value
         self._n_trials = 0

@@ -37,6 +37,7 @@ from .._engine.problem import HessianRequest, Operator, jittered_cholesky, norm
 from .._engine.stopping import NewtonStep
 from .._engine.subproblem.descent import PenalisedQuadratic
 from .._engine.subproblem.model import Step
+from .._kernels import loader
 from .._rows.interface import Form
 from .coordinates import Coordinates
 from .dual_scaling import DualScaling
@@ -93,21 +94,22 @@ class _Model:
         self._n_outputs = n_outputs = plan.n_outputs
         self._coordinates = Coordinates(scale)
 
-        squares = problem.columns.mean_squares * scale * scale
-        l2 = problem.penalty.l2 * scale * scale
-        self._squares, self._l2 = squares.repeat(n_outputs), l2.repeat(n_outputs)
-        self._floor = _LEAST_CURVATURE * point.value * self._squares + 1e-290
-        self._noise = _GRADIENT_NOISE * point.value * np.sqrt(self._squares)
+        # These four have an entry for each column, which all its margins share.
+        self._squares = squares = problem.columns.mean_squares * scale * scale
+        self._l2 = l2 = problem.penalty.l2 * scale * scale
+        self._floor = _LEAST_CURVATURE * point.value * squares + 1e-290
+        self._noise = _GRADIENT_NOISE * point.value * np.sqrt(squares)
+        self._curvature = l2 + self._floor
         if (nonsmooth := problem.nonsmooth) is None:
-            is_weak = l2 < _WEAK_PENALTY * point.value * squares
+            self._is_weak = l2 < _WEAK_PENALTY * point.value * squares
         else:
-            is_weak = nonsmooth.down[::n_outputs] == 0
-        self._weak_columns = is_weak[:-1].nonzero()[0]
-        is_weak[-1] = True
-        self._is_weak = is_weak.repeat(n_outputs)
+            self._is_weak = nonsmooth.down[::n_outputs] == 0
+        self._weak_columns = self._is_weak[:-1].nonzero()[0]
+        self._is_weak[-1] = True
 
-        by_coef = point.evaluation.gradient + problem.l2 * point.evaluation.coef
-        self._gradient = self._centred(self._coordinates.pull_back(by_coef).ravel())
+        at, strengths = point.evaluation, problem.penalty.l2
+        gradient = self._coordinates.pull_back(at.gradient, at.coef, strengths)[1]
+        self._gradient = self._centred(gradient.ravel())
         self._step = np.zeros(len(self._gradient))
         #: The model's gradient after the step.
         self._residual = self._gradient.copy()
@@ -131,7 +133,7 @@ class _Model:
             at = self._point.evaluation
             rows = problem.rows.curvature(at, size, True, problem.rng, form)
             self._hessian = SampledHessian(
-                rows, size, self._coordinates, problem.l2, problem.plan, problem.meter
+                rows, size, self._coordinates, problem.penalty.l2, problem.plan, problem.meter
             )
         return self._hessian
 
@@ -173,7 +175,7 @@ class _Model:
     def _as_step(self) -> Step | None:
         if not 0 < (decrease := self._decrease()) < math.inf:
             return None
-        by_column = self._step.reshape(-1, self._n_outputs)
+        by_column = self._by_column(self._step)
         vector = self._problem.coordinates.whiten_step(by_column).ravel()
         share = min(1.0, self._point.value / decrease)
         return Step(vector, norm(vector), decrease).shortened(share)
@@ -185,12 +187,19 @@ class _Model:
         singular in that direction, and the gradient holds only rounding errors there.
         """
         if self._n_outputs > 1:
-            by_column = vector.reshape(-1, self._n_outputs)
-            means = by_column.dot(np.full(self._n_outputs, 1 / self._n_outputs))
-            if self._problem.nonsmooth is not None:
-                means *= self._is_weak[:: self._n_outputs]
-            by_column -= means[:, None]
+            by_column = self._by_column(vector)
+            if self._problem.nonsmooth is None:
+                loader.active.subtract_means(by_column)
+            else:
+                by_column[self._is_weak] -= by_column[self._is_weak].mean(1)[:, None]
         return vector
+
+    def _by_column(self, vector: np.ndarray) -> np.ndarray:
+        return vector.reshape(-1, self._n_outputs)
+
+    def _for_margins(self, by_column: np.ndarray) -> np.ndarray:
+        """Repeat each column's entry for all its margins."""
+        return by_column if self._n_outputs == 1 else by_column.repeat(self._n_outputs)
 
     def _decrease(self) -> float:
         """Return what the model gains by the step."""
@@ -207,12 +216,15 @@ class _Model:
         return least > 0.7 * self._limit
 
     def _gap(self, ignored: np.ndarray | None = None) -> float:
-        """Return the gap, with some coordinates taken as solved if asked."""
-        gradient = self._residual - self._l2 * self._step
-        tangents = self._safety * abs(float(self._step.dot(gradient - self._gradient)))
+        """Return the gap, with some columns taken as solved if asked."""
+        gradient, tangents = self._residual.copy(), 0.0
+        if self._hessian is not None:  # Without it, no step has been taken.
+            gradient -= self._for_margins(self._l2) * self._step
+            tangents = abs(float(self._step.dot(gradient - self._gradient)))
+        tangents *= self._safety
         gap = self._dropped_loss + tangents
         if ignored is not None:
-            gradient[ignored] = 0
+            self._by_column(gradient)[ignored] = 0
         if (nonsmooth := self._problem.nonsmooth) is None:
             return gap + self._left_under_l2(gradient)
         left = self._left_under_l1(gradient, nonsmooth)
@@ -228,16 +240,17 @@ class _Model:
         return gap + min(left, scaled)
 
     def _left_under_l2(self, gradient: np.ndarray) -> float:
-        sizes = np.maximum(np.abs(gradient) - self._noise, 0)
-        return 0.5 * float(sizes.dot(sizes / (self._l2 + self._floor)))
+        by_column = self._by_column(gradient)
+        return loader.active.quadratic_gain(by_column, self._noise, self._curvature)
 
     def _left_under_l1(self, gradient: np.ndarray, penalty: NonsmoothPenalty) -> float:
         """Return the gain of a proximal step, with the penalty's curvature alone."""
-        x, curvature = self._point.x, self._l2 + self._floor
+        x, curvature = self._point.x, self._for_margins(self._curvature)
+        noise = self._for_margins(self._noise)
         with np.errstate(over="ignore"):
             right, left = gradient + penalty.up, gradient - penalty.down
-            right -= np.clip(right, -self._noise, self._noise)
-            left -= np.clip(left, -self._noise, self._noise)
+            right -= np.clip(right, -noise, noise)
+            left -= np.clip(left, -noise, noise)
             above = np.maximum(x - right / curvature, 0)
             below = np.minimum(x - left / curvature, 0)
         step = above + below - x
@@ -249,14 +262,14 @@ class _Model:
         """Say whether the step takes any probability below zero, and drop those."""
         if self._hessian is None:
             return False
-        change = self._coordinates.to_coef(self._step.reshape(-1, self._n_outputs))
-        self._problem.meter.charge(float(change[:-1].any()), self._size)
+        change = self._coordinates.to_coef(self._by_column(self._step))
+        self._problem.meter.charge(float(np.count_nonzero(change[:-1]) > 0), self._size)
         dropped = self._hessian.drop_overshooting_terms(change)
         if not dropped.count:
             return False
         self._step_before_dropping = self._step_before_dropping or self._as_step()
         self._dropped_loss += dropped.loss
-        self._gradient -= self._coordinates.pull_back(dropped.gradient).ravel()
+        self._gradient -= (self._coordinates.scale[:, None] * dropped.gradient).ravel()
         self._residual = self._centred(self._gradient + self._hessian.dot(self._step))
         self._factors.clear()
         return True
@@ -270,7 +283,7 @@ class _Model:
         x, gradient = self._point.x + self._step, self._residual
         quadratic = PenalisedQuadratic(x, gradient, penalty, self.hessian)
         tol = norm(penalty.least_subgradient(x, gradient))
-        while tol > norm(self._noise) + 1e-290:
+        while tol > norm(self._for_margins(self._noise)) + 1e-290:
             tol /= 30
             step = self._centred(quadratic.minimise(shift + 1e-290, tol).vector)
             self._residual = gradient + self._centred(self.hessian.dot(step))
@@ -296,8 +309,10 @@ class _Model:
         """Zero the model's gradient for these columns and the intercept."""
         n_outputs = self._n_outputs
         columns = columns[: max(0, math.isqrt(MOST_MATRIX_ENTRIES) // n_outputs - 1)]
-        firsts = np.append(columns * n_outputs, len(self._step) - n_outputs)
-        places = (firsts[:, None] + np.arange(n_outputs)).ravel()
+        places = np.arange(len(self._step) - n_outputs, len(self._step))
+        if len(columns):
+            others = columns[:, None] * n_outputs + np.arange(n_outputs)
+            places = np.append(others, places)
         steps, part = None, np.zeros(len(self._step))
         for _ in range(_MOST_REFINEMENTS):
             part[places] = self._residual[places]
@@ -310,13 +325,15 @@ class _Model:
                 return
 
     def _block_inverse(self, columns: np.ndarray, places: np.ndarray) -> Operator:
+        if len(places) == 1:  # On one coefficient, any factor serves equally well.
+            return lambda residual: residual * (np.arange(len(residual)) == places)
         curvature, size = self.hessian.curvature, len(places)
         is_whole = size == len(self._step)
         block = curvature.matrix() if is_whole else curvature.block(columns)
         self._problem.meter.charge(size * (size + 1) / 2 / len(self._step), self._size)
         scale = self._coordinates.scale.repeat(self._n_outputs)[places]
         block = block * scale * scale[:, None]
-        block.ravel()[:: size + 1] += (self._l2 + self._floor)[places]
+        block.ravel()[:: size + 1] += self._for_margins(self._curvature)[places]
         factor = jittered_cholesky(block)
 
         def inverse(residual: np.ndarray) -> np.ndarray:
@@ -328,7 +345,7 @@ class _Model:
 
     def _approximate_inverse(self) -> Operator:
         if (preconditioner := self._problem.preconditioner) is None:
-            diagonal = self._squares + self._l2 + self._floor
+            diagonal = self._for_margins(self._squares + self._curvature)
             return lambda residual: residual / diagonal
         return preconditioner.scaled_inverse(self.hessian.curvature, self._size, 0.0)
 
@@ -337,10 +354,10 @@ class _Model:
 
         This is the flexible variant (Notay, 2000), as the preconditioner may change.
         """
-        direction = -inverse(self._residual)
+        direction, floor = -inverse(self._residual), self._for_margins(self._floor)
         while True:
             product = self._centred(self.hessian.dot(direction))
-            image = product + self._floor * direction
+            image = product + floor * direction
             curvature, slope = direction.dot(image), direction.dot(self._residual)
             if not (0 < curvature < math.inf and slope < 0):
                 return

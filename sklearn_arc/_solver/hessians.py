@@ -24,7 +24,7 @@ class SampledHessian(Hessian):
     curvature: Curvature
     sample_size: int
     coordinates: Coordinates
-    #: The L2 strengths, of shape (d + 1, 1).
+    #: The L2 strengths, of shape (d + 1,).
     l2: np.ndarray
     plan: Plan
     meter: Meter
@@ -39,15 +39,12 @@ class SampledHessian(Hessian):
         self.meter.charge(1, self.sample_size)
         change = self.coordinates.to_coef(vector.reshape(-1, self.plan.n_outputs))
         product = self.curvature.product(change)
-        change *= self.l2
-        product += change
-        return self.coordinates.pull_back(product).ravel()
+        return self.coordinates.pull_back(product, change, self.l2)[1].ravel()
 
     def to_array(self) -> np.ndarray:
         self.meter.charge((self.plan.unknowns + 1) / 2, self.sample_size)
         matrix = np.ascontiguousarray(self.curvature.matrix())
-        diagonal = matrix.ravel()[:: len(matrix) + 1].reshape(-1, self.plan.n_outputs)
-        diagonal += self.l2
+        matrix.ravel()[:: len(matrix) + 1] += self.l2.repeat(self.plan.n_outputs)
         return self.coordinates.pull_back_hessian(matrix)
 
     def drop_overshooting_terms(self, change: np.ndarray) -> DroppedTerms:
@@ -68,7 +65,7 @@ class SampledHessian(Hessian):
         scale = self.coordinates.scale
         subset = self.curvature.column_subset(columns[:-1])
         subset.rescale(scale[columns])
-        ridge = self.l2[places, 0] * scale[places] ** 2
+        ridge = self.l2[places] * scale[places] ** 2
         charge = partial(
             self.meter.charge, n_rows=self.sample_size / self.plan.unknowns
         )

@@ -11,22 +11,24 @@ _GREATEST_STRENGTH = 1e200
 
 
 class ColumnPenalty(NamedTuple):
-    """Each field has an entry for each column of X, and a last 0 for the intercept."""
+    """Each array has an entry for each column of X, and a last 0 for the intercept."""
 
     l1: np.ndarray
     l2: np.ndarray
+    #: The greatest entry of either.
+    greatest: float
 
     @property
     def is_present(self) -> bool:
-        return bool(self.l2.any() or self.l1.any())
+        return self.greatest > 0
 
     def times(self, factor: float) -> ColumnPenalty:
         factor = min(factor, _GREATEST_STRENGTH)
+        if (greatest := factor * self.greatest) <= _GREATEST_STRENGTH:
+            return ColumnPenalty(factor * self.l1, factor * self.l2, greatest)
         with np.errstate(over="ignore"):
-            l1, l2 = factor * self.l1, factor * self.l2
-        return ColumnPenalty(
-            np.minimum(l1, _GREATEST_STRENGTH), np.minimum(l2, _GREATEST_STRENGTH)
-        )
+            l1, l2 = np.minimum(factor * np.array(self[:2]), _GREATEST_STRENGTH)
+        return ColumnPenalty(l1, l2, _GREATEST_STRENGTH)
 
 
 def unit_penalty(
@@ -36,7 +38,8 @@ def unit_penalty(
     variance: np.ndarray | None = None,
 ) -> ColumnPenalty:
     """Return the penalty of strength 1. ``variance`` asks to standardise by it."""
-    l1, l2 = np.zeros((2, n_features + 1))
+    both = np.zeros((2, n_features + 1))
+    l1, l2 = both[0], both[1]
     l1[:-1], l2[:-1] = l1_ratio, 1 - l1_ratio
     if weights is not None:
         l1[:-1] *= weights
@@ -46,4 +49,4 @@ def unit_penalty(
         variance = np.where(variance > 0, variance, 1.0)
         l1[:-1] *= np.sqrt(variance)
         l2[:-1] *= variance
-    return ColumnPenalty(l1, l2)
+    return ColumnPenalty(l1, l2, both.item(both.argmax()))

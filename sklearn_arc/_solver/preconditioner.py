@@ -10,6 +10,7 @@ iterations.
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -63,7 +64,6 @@ class Preconditioner:
         if n_outputs > 1 and 4 * plan.unknowns**2 <= MOST_MATRIX_ENTRIES:
             whole_cost = plan.factoring_cost(size)
         cheap, n_calls, is_fresh = None, 0, False
-        mean = np.full((n_outputs, 1), 1 / n_outputs)
 
         def apply(vector: np.ndarray) -> np.ndarray:
             nonlocal cheap, n_calls, is_fresh
@@ -87,7 +87,7 @@ class Preconditioner:
                 step = loader.active.solve_blocks(self._factors, by_block)
                 step = step.reshape(-1, n_outputs)
             if n_outputs > 1:  # What all classes share moves no probability.
-                step -= step.dot(mean)
+                loader.active.subtract_means(step)
             return step.ravel()
 
         return apply
@@ -115,26 +115,9 @@ class Preconditioner:
         if self._coordinates.is_whitened and self._plan.n_outputs == 1:
             return self._coordinates.solve_metric
         self._meter.charge(1, size)
-        scale = self._coordinates.scale[:, None]
-        means, squares = curvature.moments()
-        means *= scale * scale[-1]
-        squares *= scale * scale
-        least = shift + 1e-12 * squares.max() + 1e-300
-        totals = squares[-1] + least
-        squares -= means * (means := means / totals)
-        means[-1] = 0
-        np.abs(squares, out=squares)
-        squares += (self._l2 + least)[:, None]
-        inverses = np.reciprocal(squares, out=squares)
-
-        def apply(right: np.ndarray) -> np.ndarray:
-            step = means * -right[-1]
-            step += right
-            step *= inverses
-            step[-1] = right[-1] / totals - np.einsum("jk,jk->k", means, step)
-            return step
-
-        return apply
+        factors = curvature.moments()
+        loader.active.factor_diagonal(factors, self._coordinates.scale, self._l2, shift)
+        return partial(loader.active.solve_diagonal, factors)
 
     def _factor_blocks(self, curvature: Curvature, rows: int, shift: float) -> None:
         scale = self._coordinates.scale

@@ -75,14 +75,13 @@ class LossProblem(Problem[LossPoint]):
 
     def __post_init__(self) -> None:
         plan, settings, loss = self.plan, self.settings, self.rows.loss
-        self.l2 = self.penalty.l2[:, None]
         self.nonsmooth = self._nonsmooth_penalty() if settings.is_nonsmooth else None
         self.sampling = choose_sampling(
             self.rows.n_rows, self.columns, self.penalty.l2, plan, settings
         )
-        adapts = settings.adapts_curvature and not loss.is_convex
-        self._switch = CurvatureSwitch(adapts)
-        self._searches_plane = adapts and self.nonsmooth is None
+        adapts = settings.adapts_curvature
+        self._switch = CurvatureSwitch(adapts, loss.is_convex)
+        self._searches_plane = adapts and not (loss.is_convex or settings.is_nonsmooth)
         self._last_step: Secant | None = None
         if adapts:
             self.rows = self.rows.with_loss(type(loss)(loss.n_classes, True))
@@ -93,6 +92,11 @@ class LossProblem(Problem[LossPoint]):
             self.preconditioner = Preconditioner(
                 self.coordinates, self.penalty.l2, plan, self.meter
             )
+
+    def variant(self, rows: Rows, penalty: ColumnPenalty) -> LossProblem:
+        """Return a problem in the same coordinates, whose cost adds to this one's."""
+        shared = self.columns, self.coordinates, self.plan, self.precision
+        return LossProblem(rows, penalty, *shared, self.settings, self.rng, self.meter)
 
     def _nonsmooth_penalty(self) -> NonsmoothPenalty:
         n_outputs, scale = self.plan.n_outputs, self.coordinates.scale
@@ -168,10 +172,10 @@ class LossProblem(Problem[LossPoint]):
         if single and not self.precision.suffices_for(evaluation.loss):
             evaluation = self.rows.evaluate(coef)
             self.meter.charge(1, self.rows.n_rows)
-        by_coef = self.l2 * coef
-        value = evaluation.loss + 0.5 * float(by_coef.ravel().dot(coef.ravel()))
-        by_coef += evaluation.gradient
-        gradient = smooth = self.coordinates.pull_back(by_coef).ravel()
+        l2 = self.penalty.l2
+        penalty, smooth = self.coordinates.pull_back(evaluation.gradient, coef, l2)
+        value = evaluation.loss + penalty
+        gradient = smooth = smooth.ravel()
         if (nonsmooth := self.nonsmooth) is not None:
             value += nonsmooth.value(x)
             gradient = nonsmooth.least_subgradient(x, smooth)
@@ -182,9 +186,10 @@ class LossProblem(Problem[LossPoint]):
 
     def hessian(self, point: LossPoint, request: HessianRequest) -> Hessian:
         plan, size = self.plan, request.sample_size or self.rows.n_rows
-        is_smooth = self.nonsmooth is None
+        is_smooth, is_far = self.nonsmooth is None, self._switch.is_far
         form = Form(
-            convex=self._switch.convex or not is_smooth,  # Coordinate descent needs it.
+            convex=is_far or not is_smooth,  # Coordinate descent needs it.
+            blended=is_far,
             single=self.precision.allows_float32_hessian(size, point.evaluation.loss),
             is_multiplied=is_smooth and not plan.forms_hessian,
         )
@@ -195,7 +200,7 @@ class LossProblem(Problem[LossPoint]):
             sample,
             size,
             self.coordinates,
-            self.l2,
+            self.penalty.l2,
             plan,
             self.meter,
             self.preconditioner,

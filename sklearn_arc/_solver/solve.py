@@ -9,7 +9,9 @@ from time import perf_counter
 import numpy as np
 
 from .._engine.history import Iteration
+from .._kernels import loader
 from .._rows.interface import Rows
+from .._rows.sampling import lazy_generator
 from .coordinates import CentredColumns, choose_coordinates
 from .explanation import explain
 from .penalty import ColumnPenalty, unit_penalty
@@ -54,7 +56,7 @@ class Solver:
     def __init__(self, rows: Rows, total_weight: float, settings: Settings) -> None:
         self._started_at = perf_counter()
         self._settings, self._total_weight = settings, total_weight
-        self._rng = rng = np.random.default_rng(settings.seed)
+        self._rng = rng = lazy_generator(settings.seed)
         self._given_rows, self._span = rows, row_span(rows, settings)
         if self._span is not None:
             rows, settings = self._span.rows, self._span.settings
@@ -137,7 +139,8 @@ class Solver:
         return rounding_loss(self._given_rows, coef, *moments, value)
 
     def _to_solver_units(self, coef: np.ndarray) -> np.ndarray:
-        coef = coef.astype(float) if self._span is None else self._span.reduce(coef)
+        coef = coef if self._span is None else self._span.reduce(coef)
+        coef = np.array(coef, float, order="C")
         if self._settings.positive:
             np.maximum(coef[:-1], 0, out=coef[:-1])
         coef[-1] += self._columns.centre @ coef[:-1]
@@ -154,7 +157,7 @@ class Solver:
 
         It could raise an L1 penalty, so there only the intercepts are centred.
         """
-        if (n_outputs := coef.shape[1]) > 1:
+        if coef.shape[1] > 1:
             part = coef[-1:] if self._settings.is_nonsmooth else coef
-            part -= part.dot(np.full((n_outputs, 1), 1 / n_outputs))
+            loader.active.subtract_means(part)
         return coef

@@ -8,7 +8,6 @@ the rows, which also gives the log loss a cheap start.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -87,8 +86,5 @@ def sample_size(n_rows: int, plan: Plan) -> int | None:
 def _logistic(problem: LossProblem, rows: Rows) -> LossProblem:
     """Return the logistic regression with the same ``C`` on these rows."""
     loss = problem.rows.loss
-    return replace(
-        problem,
-        rows=rows.with_loss(LogLoss(loss.n_classes)),
-        penalty=problem.penalty.times(loss.penalty_factor),
-    )
+    penalty = problem.penalty.times(loss.penalty_factor)
+    return problem.variant(rows.with_loss(LogLoss(loss.n_classes)), penalty)

@@ -29,8 +29,9 @@ class ColumnStatistics(NamedTuple):
     #: The mean and the variance, or in those columns estimates that ignore outliers.
     location: np.ndarray
     spread_squared: np.ndarray
-    #: The median absolute deviation; infinity for an indicator, or if not measured.
-    median_deviation: np.ndarray
+    #: Whether the column's quartiles differ, as a rare indicator's do not. It is False
+    #: if they were not measured.
+    has_spread: np.ndarray
 
 
 def column_statistics(
@@ -40,16 +41,24 @@ def column_statistics(
     mean, variance = rows.moments()
     n, d = rows.n_rows, rows.n_features
     is_affordable = n >= _MEDIAN_ROWS - 1 and d <= min(n, _MOST_SEARCHED_COLUMNS)
+    none = np.empty(0, int)
     if not (are_original and settings.precondition and is_affordable):
-        none, unknown = np.empty(0, int), np.full(d, np.inf)
-        return ColumnStatistics(mean, variance, none, mean, variance, unknown)
+        return ColumnStatistics(mean, variance, none, mean, variance, np.zeros(d, bool))
 
-    few = rows.subsample(_MEDIAN_ROWS, rng).matrix
-    values = (few.X.toarray() if few.is_sparse else few.X).astype(float, copy=False)
-    medians = np.sort(values, axis=0)[len(values) // 2]
+    values = rows.typical_rows(_MEDIAN_ROWS, rng)
+    values = values if isinstance(values, np.ndarray) else values.toarray()
+    values = values.astype(float, copy=False)
+    values.sort(axis=0)
+    last, spreads = len(values) - 1, np.sqrt(variance)
+    has_spread = values[last // 4] < values[last - last // 4]
+    # Any range that holds 9 in 10 rows covers this one, so most data needs no more.
+    width = values[last - last // 10 - (last > 0)] - values[last // 10 + (last > 0)]
+    if not np.count_nonzero((_OUTLIER_RATIO / 2 * width < spreads) & (width != 0)):
+        return ColumnStatistics(mean, variance, none, mean, variance, has_spread)
+
+    medians = values[len(values) // 2]
     distances = np.sort(np.abs(values - medians), axis=0)
     deviation, usual = distances[len(values) // 2], distances[9 * len(values) // 10]
-    spreads = np.sqrt(variance)
     # Most values of an indicator are one number, give or take rounding.
     is_indicator = deviation <= np.minimum(spreads, 1e6) / _GREATEST_RATIO
     deviation = np.where(is_indicator, np.inf, np.maximum(deviation, 1e-100))
@@ -66,5 +75,5 @@ def column_statistics(
         with_outliers=has_outliers.nonzero()[0],
         location=np.where(has_outliers, medians, mean),
         spread_squared=np.where(has_outliers, usual * usual, variance),
-        median_deviation=deviation,
+        has_spread=has_spread & ~is_indicator,
     )

@@ -53,9 +53,8 @@ def find_scale(
 ) -> Scale:
     (mean, variance), loss = moments, data.rows.loss
     squares = variance if settings.fit_intercept else variance + mean * mean
-    l1, l2 = (
-        part[:-1] for part in penalty_at_unit_C(data, settings, l1_ratio, variance)
-    )
+    penalty = penalty_at_unit_C(data, settings, l1_ratio, variance)
+    l1, l2 = penalty.l1[:-1], penalty.l2[:-1]
     used = (squares > 0) & (l1 + l2 > 0)
     if not used.any():  # No C changes the model.
         return Scale(1.0, 1.0, 1.0, _L2_STEP)

@@ -59,12 +59,14 @@ class Case:
         self.labels = self.rng.integers(n_classes, size=self.n_rows, dtype=np.int32)
         X = make_matrix(self.rng, (self.n_rows, self.size - 1), layout, dtype)
         centre = self.normal(self.size - 1)
-        arguments = X, centre
+        shift = self.normal(self.size - 1) if data.draw(st.booleans()) else None
+        arguments = X, centre, None, None, shift if sparse.issparse(X) else None
         if layout == "split":
             is_full = self.rng.random(X.shape[1]) < data.draw(shares)
             rest, full = X @ sparse.diags(1.0 - is_full), is_full.nonzero()[0]
+            shift = None if shift is None else shift * ~is_full
             dense = make_matrix(self.rng, (self.n_rows, len(full)), "C", dtype)
-            arguments = sparse.csr_array(rest), centre, dense, full
+            arguments = sparse.csr_array(rest), centre, dense, full, shift
         self.X, self.modules = X, (*MODULES, twins)
         self.kernels = [module.Kernels(*arguments) for module in self.modules]
 
@@ -133,14 +135,14 @@ def test_evaluate(layout, dtype, data):
 @on_every_matrix
 def test_sample(layout, dtype, data):
     case = Case(data, layout, dtype)
-    convex, single, keep = (data.draw(st.booleans()) for _ in range(3))
+    options = [data.draw(st.booleans()) for _ in range(4)]
     rows, (coef, vector) = case.some_rows(), case.normal(2, case.size, case.n_outputs)
     arguments = rows, case.labels[rows], case.rng.random(len(rows)), case.loss, coef
     *samples, expected = (
-        module.Sample(kernels, *arguments, convex, single, keep)
+        module.Sample(kernels, *arguments, *options)
         for module, kernels in zip(case.modules, case.kernels, strict=True)
     )
-    tolerance = 2e-4 if single else 1e-10
+    tolerance = 2e-4 if options[2] else 1e-10
     for ours in 2 * samples:  # One use must leave nothing behind for the next.
         assert_close(ours.terms, expected.terms, tolerance)
         assert_close(ours.product(vector), expected.product(vector), tolerance)
@@ -169,10 +171,10 @@ def test_row_norms(layout, dtype, data):
     case.compare("row_norms", *case.block, direction, weights, linear, out)
 
 
-def compare_grams(method, case, data, *more):
+def compare_grams(method, case, data):
     rows, kind = case.some_rows(), data.draw(st.sampled_from(["f4", "f8"]))
     weights = case.normal(data.draw(st.integers(1, 3)), len(rows)).astype(kind)
-    case.compare(method, rows, weights, *more, tolerance=1000 * np.finfo(kind).eps)
+    case.compare(method, rows, weights, tolerance=1000 * np.finfo(kind).eps)
 
 
 @on_whole_matrices
@@ -182,9 +184,7 @@ def test_grams(layout, dtype, data):
 
 @on_sparse_matrices
 def test_sparse_grams(layout, dtype, data):
-    case = Case(data, layout, dtype)
-    shift = case.normal(case.size - 1) if data.draw(st.booleans()) else None
-    compare_grams("sparse_grams", case, data, shift)
+    compare_grams("sparse_grams", Case(data, layout, dtype), data)
 
 
 @on_whole_matrices
