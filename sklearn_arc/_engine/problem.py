@@ -18,22 +18,22 @@ def norm(vector: np.ndarray) -> float:
     return math.sqrt(vector.dot(vector))
 
 
-def jittered_cholesky(matrix: np.ndarray) -> np.ndarray:
-    """Return a lower Cholesky factor, with the diagonal raised as little as will do.
+def jittered_cholesky(matrix: np.ndarray) -> None:
+    """Overwrite a C-ordered symmetric matrix's lower triangle with its Cholesky factor.
 
-    The factor's upper triangle holds no meaningful values.
+    The diagonal is raised as little as will do.
     """
-    diagonal = np.abs(matrix.diagonal()) + 1e-290
+    diagonal = matrix.ravel()[:: len(matrix) + 1]  # A view.
+    original = diagonal.copy()
+    sizes = np.abs(original) + 1e-290
     for jitter in (1e-14, 1e-12, 1e-10, 1e-6, 1e-4, 1e-2, 1.0, 100.0):
-        raised = matrix.copy()
-        raised.ravel()[:: len(matrix) + 1] += jitter * diagonal
+        diagonal[:] = original + jitter * sizes
         # The transpose is the same matrix, in the order that LAPACK wants.
-        factor, failed = lapack.dpotrf(
-            raised.T, lower=True, overwrite_a=True, clean=False
-        )
-        if not failed:
-            return factor
-    return np.asfortranarray(np.diag(np.sqrt(diagonal)))
+        if not lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)[1]:
+            return
+        upper = np.triu(matrix, 1)  # LAPACK has left this triangle as it was.
+        np.add(upper, upper.T, out=matrix)
+    matrix[:] = np.diag(np.sqrt(sizes))
 
 
 class Point(Protocol):

@@ -1,40 +1,53 @@
-# Stratified sampling in proportion to the rows' masses.
+# Stratified sampling in proportion to the rows' masses. Each stratum has one target in
+# the running mass. A branch that depended on the targets would be mispredicted, so the
+# loops have none: they first find each target's run of rows, and then its row.
 
-cdef inline Py_ssize_t count_targets(
-    double shares, const double* offsets, Py_ssize_t size
+cdef enum:
+    RUN = 8
+
+
+cdef void find_runs(
+    const double* masses, Py_ssize_t last, double share, const double* offsets,
+    Py_ssize_t size, int64_t* firsts, double* below,
 ) noexcept nogil:
-    """Return how many targets lie below this many shares of the running mass."""
-    cdef Py_ssize_t whole = <Py_ssize_t>shares if shares < size - 1 else size - 1
-    return whole + (offsets[whole] < shares - whole)
+    """Note each run's first row, and the mass below it, at the run's first target."""
+    cdef Py_ssize_t j, first, whole, count = 0
+    cdef double total = 0, run, shares
+    for first from 0 <= first <= last - RUN by RUN:
+        firsts[count], below[count], run = first, total, 0
+        for j in range(RUN):
+            run += masses[first + j]
+        total += run
+        shares = total / share
+        whole = <Py_ssize_t>shares if shares < size - 1 else size - 1
+        count = whole + (offsets[whole] < shares - whole)
+    firsts[count], below[count] = last - last % RUN, total
 
 
 def draw(const double[::1] masses, double share, const double[::1] offsets):
-    cdef Py_ssize_t j, row, first, stop, last = masses.shape[0] - 1, size = offsets.shape[0]
-    rows, factors = np.empty(size + 1, np.int64), np.empty(size + 1)
+    cdef Py_ssize_t j, k, row, last = masses.shape[0] - 1, size = offsets.shape[0]
+    rows, factors = np.zeros(size + 1, np.int64), np.zeros(size + 1)
     cdef int64_t* found = <int64_t*>address_of(rows)
     cdef double* counts = <double*>address_of(factors)
-    cdef Py_ssize_t n = 0, drawn = 0, total
-    cdef double below = 0, run
+    cdef Py_ssize_t first = 0, n = 0, previous = -1, repeats = 0
+    cdef double below = 0, left, mass
     with nogil:
         while last > 0 and masses[last] == 0:
             last -= 1
-        for first from 0 <= first < last by 8:
-            stop, run = min(first + 8, last), 0
-            if stop == first + 8:  # In a small sample, most runs of rows hold no target.
-                for j in range(8):
-                    run += masses[first + j]
-                if count_targets((below + run) / share, &offsets[0], size) <= drawn:
-                    below += run
-                    continue
-            for row in range(first, stop):  # No branch here depends on the draws.
-                below += masses[row]
-                total = count_targets(below / share, &offsets[0], size) - drawn
-                total *= (total > 0) & (masses[row] > 0)
-                found[n], counts[n] = row, total
-                n, drawn = n + (total > 0), drawn + total
-        found[n], counts[n] = last, size - drawn
-        n += drawn < size
+        find_runs(&masses[0], last, share, &offsets[0], size, found, counts)
+        for j in range(size):
+            first, below = max(first, found[j]), larger(below, counts[j])
+            row, left = first, (j + offsets[j]) * share - below
+            for k in range(RUN - 1 if first + RUN <= last else last - first):
+                left -= masses[first + k]
+                row += left >= 0
+            while masses[row] == 0 and row < last:  # Only rounding errors lead to such a row.
+                row += 1
+            row = max(row, previous)
+            repeats = 1 + repeats * (row == previous)
+            n, previous = n + (repeats == 1), row
+            found[n - 1], counts[n - 1] = row, repeats
         for j in range(n):
-            run = masses[found[j]]
-            counts[j] = 1 if run >= 2 * share else counts[j] * share / run
+            mass = masses[found[j]]
+            counts[j] = 1 if mass >= 2 * share else counts[j] * share / mass
     return rows[:n], factors[:n]

@@ -263,7 +263,9 @@ class Sample:
         #: The weighted q, the p, and the size of the diagonal: each a line a margin.
         self.terms = np.empty((3, self._n_outputs, len(rows)))
         for part, tile in self._tiles():
-            at = loss.derivatives(_project(tile, kernels.fold(coef)), labels[part], convex)
+            at = loss.derivatives(
+                _project(tile, kernels.fold(coef)), labels[part], convex
+            )
             q, p = at.diagonal, at.probabilities
             if blended:
                 q = q + loss.fisher_share * (loss.fisher_diagonal(at, labels[part]) - q)

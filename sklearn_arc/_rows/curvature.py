@@ -156,7 +156,9 @@ class LocalCurvature(Curvature):
 
 def _range(changes: np.ndarray) -> np.ndarray:
     """Return the most by which each row's changes move two classes' margins apart."""
-    return np.abs(changes[:, 0]) if changes.shape[1] == 1 else np.ptp(changes, axis=1)
+    if changes.shape[1] == 1:
+        return np.abs(changes[:, 0])
+    return np.ptp(changes.T.copy(), axis=0)  # NumPy reduces short rows slowly.
 
 
 @cache

@@ -150,10 +150,10 @@ class Rows(ABC, Generic[InMemory]):
     def subsample(self, size: int, rng: np.random.Generator) -> InMemory:
         """Return about ``size`` rows, in memory, that stand for all."""
 
-    def typical_rows(self, size: int, rng: np.random.Generator) -> Any:
-        """Return a copy of about ``size`` rows of X, drawn by their weights."""
+    def typical_rows(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Return a dense copy of about ``size`` rows of X, drawn by their weights."""
         sample: Any = self.subsample(size, rng)
-        return sample.matrix.X.copy()
+        return sample.matrix.copy_of(np.arange(sample.n_rows))
 
     @abstractmethod
     def second_moments(self, size: int, rng: np.random.Generator) -> np.ndarray:

@@ -113,7 +113,7 @@ class LocalRows(Rows["LocalRows"]):
         rows.norms = None if self.norms is None else self.norms[chosen]
         return rows
 
-    def typical_rows(self, size: int, rng: np.random.Generator) -> Any:
+    def typical_rows(self, size: int, rng: np.random.Generator) -> np.ndarray:
         return self.matrix.copy_of(draw_in_proportion(self.weights, size, None).rows)
 
     def second_moments(self, size: int, rng: np.random.Generator) -> np.ndarray:

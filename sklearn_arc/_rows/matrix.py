@@ -11,7 +11,14 @@ from scipy import sparse
 from .._kernels import loader
 from .._kernels.threads import Threads, split
 from .costs import RowCosts
-from .parts import LEAST_SPLIT_WORK, Parts, choose_split, separate
+from .parts import (
+    LEAST_SPLIT_WORK,
+    Parts,
+    choose_split,
+    dense_rows,
+    separate,
+    separate_columns,
+)
 
 _PROJECTED_ENTRIES = 1 << 19
 _SMALL_ENTRIES = LEAST_SPLIT_WORK // 4
@@ -75,41 +82,37 @@ class Matrix:
         parts = chosen and separate(self.X, chosen, self.threads)
         return Matrix(self.X, self.threads, self.centre, parts) if parts else self
 
-    def _stored_alike(self, X: Any, centre: np.ndarray) -> Matrix:
-        """Return a matrix of similar rows, split in the same way unless it is small."""
-        parts = None
-        # The digits of a centred sparse column may depend on its being stored densely.
-        is_needed = X.size >= _SMALL_ENTRIES or (self.is_sparse and centre.any())
-        if self._parts is not None and is_needed:
-            parts = separate(X, self._parts.split, self.threads)
-        return Matrix(X, self.threads, centre, parts)
-
     def about(self, centre: np.ndarray) -> Matrix:
         """Return the same stored rows, with another centre."""
         return Matrix(self.X, self.threads, centre, self._parts)
 
     def centred(self, centre: np.ndarray, far: np.ndarray) -> Matrix:
         """Centre the rows. ``far`` marks columns whose centre dwarfs their spread."""
-        if not (self.is_sparse and far.any()):
-            return self.about(centre)
-        if self._parts is not None and far[self._parts.split.full].sum() == far.sum():
-            return self.about(centre)  # The kernels centre dense columns exactly.
-        # Moving such a centre into the intercept would cancel the column's digits.
-        # Nearly all its entries are stored already, so subtracting it fills few in.
-        offset = np.where(far, centre, 0.0)
-        ones = sparse.csr_array(np.ones((self.n_rows, 1)))
-        shifted = sparse.csr_array(self.X, copy=True) - ones @ sparse.csr_array(
-            [offset]
-        )
-        return self._stored_alike(shifted, centre - offset)
+        parts = self._parts
+        if self.is_sparse and np.count_nonzero(far):
+            # Moving such a centre into the intercept would cancel the column's digits.
+            # Nearly all its entries are stored, and dense columns are centred exactly.
+            is_full = far.copy()
+            is_full[parts.split.full if parts else []] = True
+            if not parts or np.count_nonzero(is_full) > len(parts.split.full):
+                parts = separate_columns(self.X, is_full.nonzero()[0], self.threads)
+        return Matrix(self.X, self.threads, centre, parts)
 
     def take(self, rows: np.ndarray) -> Matrix:
-        return self._stored_alike(self.copy_of(rows), self.centre)
+        """Return some rows, split in the same way unless they are few."""
+        X, parts = self.X[rows] if self.is_sparse else self.copy_of(rows), None
+        if self._parts is not None:
+            # The digits of a centred sparse column may depend on its dense storage.
+            if self.is_sparse:
+                parts = separate_columns(X, self._parts.split.full, self.threads)
+            elif X.size >= _SMALL_ENTRIES:
+                parts = separate(X, self._parts.split, self.threads)
+        return Matrix(X, self.threads, self.centre, parts)
 
-    def copy_of(self, rows: np.ndarray) -> Any:
-        """Return some rows of X itself, as CSR or in C order."""
+    def copy_of(self, rows: np.ndarray) -> np.ndarray:
+        """Return some rows of X itself, as an array in C order."""
         if self.is_sparse:
-            return self.X[rows]
+            return dense_rows(self.X, rows)
         if self.X.flags.c_contiguous:
             return self.X.take(rows, axis=0)  # Faster, but it would copy any other X.
         return np.ascontiguousarray(self.X[rows])
@@ -119,7 +122,10 @@ class Matrix:
         X, centre, is_whole = self.X, self.centre[columns], len(rows) == self.n_rows
         if self.is_sparse:
             chosen = sparse.csc_array((X if is_whole else X[rows])[:, columns])
-            if not centre.any():
+            if 2 * np.count_nonzero(centre) < max(1, len(columns)):
+                if centre.any():  # This fills in only the columns that have a centre.
+                    ones = sparse.csc_array(np.ones((len(rows), 1)))
+                    chosen = chosen - ones @ sparse.csc_array(centre[None])
                 data = np.concatenate([chosen.data, np.ones(len(rows))])
                 places = np.concatenate([chosen.indices, np.arange(len(rows))])
                 starts = np.append(chosen.indptr, len(data))
@@ -159,7 +165,10 @@ class Matrix:
         self, coef: np.ndarray, rows: np.ndarray | None = None
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield ranges of some rows, or of all, with their margins, a few at a time."""
-        coef, step = np.ascontiguousarray(coef), max(1, _PROJECTED_ENTRIES // coef.shape[1])
+        coef, step = (
+            np.ascontiguousarray(coef),
+            max(1, _PROJECTED_ENTRIES // coef.shape[1]),
+        )
         count = self.n_rows if rows is None else len(rows)
         for start in range(0, count, step):
             stop = min(start + step, count)
@@ -168,9 +177,13 @@ class Matrix:
     def weighted_sums(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return Σ weight · a over a few rows a, for each column of weights."""
         X, totals = self.X[rows], weights.sum(axis=0)
-        if self.is_sparse:
-            return np.vstack([X.T @ weights - self.centre[:, None] * totals, totals])
-        return np.vstack([(X - self.centre).T @ weights, totals])
+        if not self.is_sparse:
+            return np.vstack([(X - self.centre).T @ weights, totals])
+        sums = X.T @ weights - self.centre[:, None] * totals
+        if self._parts is not None:  # That cancels the digits of a large centre.
+            full = self._parts.split.full
+            sums[full] = (self._parts.dense[rows] - self.centre[full]).T @ weights
+        return np.vstack([sums, totals])
 
     def row_norms(
         self, directions: np.ndarray | None, weights: np.ndarray

@@ -55,19 +55,19 @@ def choose_split(
 ) -> Split | None:
     """Inspect a few rows, and return a split if it would make passes cheaper."""
     n_features = X.shape[1]
+    if not (costs.is_sparse or _repeats_values(X)):
+        return None
+    rows = _spread_rows(weights)
     if costs.is_sparse:
-        few = X[_spread_rows(weights)]
         usual = np.zeros(n_features)
-        counts = np.bincount(few.indices, minlength=n_features)
-    elif _repeats_values(X):
-        few = X[_spread_rows(weights)]
+        counts = np.bincount(X.indices[_entries(X, rows)[1]], minlength=n_features)
+    else:
+        few = X[rows]
         usual = np.sort(few, axis=0)[len(few) // 2].astype(float)
         # NaN, infinity and huge values must stay in the data, to be reported.
         usual[~(np.abs(usual) < 1e100)] = 0
         counts = np.count_nonzero(few != usual, axis=0)
-    else:
-        return None
-    shares = counts / few.shape[0]
+    shares = counts / len(rows)
     dense_cost, sparse_cost = entry_costs(n_outputs)
     is_full = shares * sparse_cost > dense_cost
     splits = [Split(is_full.nonzero()[0], usual, float(shares[~is_full].sum()))]
@@ -101,6 +101,24 @@ def _spread_rows(weights: np.ndarray) -> np.ndarray:
     return loader.active.draw(weights, weights.sum() / _INSPECTED_ROWS, offsets)[0]
 
 
+def _entries(X: Any, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lengths of some CSR rows, and the places of their entries.
+
+    On a few rows, this is several times quicker than SciPy's indexing.
+    """
+    stops = X.indptr[rows + 1]
+    lengths = stops - X.indptr[rows]
+    ends = lengths.cumsum()
+    return lengths, np.arange(ends[-1]) + (stops - ends).repeat(lengths)
+
+
+def dense_rows(X: Any, rows: np.ndarray) -> np.ndarray:
+    """Return a few rows of a CSR matrix that has no duplicates, as an array."""
+    (lengths, places), dense = _entries(X, rows), np.zeros((len(rows), X.shape[1]))
+    dense[np.arange(len(rows)).repeat(lengths), X.indices[places]] = X.data[places]
+    return dense
+
+
 def _most_exceptions(X: Any, split: Split) -> int:
     """Return how many sparse entries fit into the memory that a copy may take."""
     size = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
@@ -111,13 +129,22 @@ def _most_exceptions(X: Any, split: Split) -> int:
 
 def separate(X: Any, split: Split, threads: Threads) -> Parts | None:
     """Split X in one pass, unless it has far more exceptions than was estimated."""
+    expected = int(X.shape[0] * (1.5 * split.exceptions + 2))
+    room = min(_most_exceptions(X, split), expected)
+    return None if room < 0 else _separate(X, split, threads, room)
+
+
+def separate_columns(X: Any, full: np.ndarray, threads: Threads) -> Parts | None:
+    """Store these columns of a CSR matrix densely, whatever memory that takes."""
+    split = Split(full, np.zeros(X.shape[1]), X.nnz / X.shape[0])
+    return _separate(X, split, threads, X.nnz)
+
+
+def _separate(X: Any, split: Split, threads: Threads, room: int) -> Parts | None:
     n_rows, n_features = X.shape
-    room = min(_most_exceptions(X, split), int(n_rows * (1.5 * split.exceptions + 2)))
-    if room < 0:
-        return None
     dense = np.empty((n_rows, len(split.full)), X.dtype)
     values, columns = np.empty(room), np.empty(room, np.int32)
-    starts = np.zeros(n_rows + 1, np.int32)
+    starts = np.zeros(n_rows + 1, np.int32 if room < 2**31 else np.int64)
     kernels = loader.active.Kernels(X, np.zeros(n_features))
     usual, full = split.usual.astype(X.dtype), split.full.astype(np.int64)
     step = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES * n_rows // max(1, X.size))

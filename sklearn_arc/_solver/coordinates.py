@@ -183,11 +183,9 @@ class Coordinates:
         """Return W Wᵀ times a gradient by W x."""
         return gradient
 
-    def shifted(self, block: np.ndarray, shift: float) -> np.ndarray:
-        """Return a copy of a Hessian by W x, with that of shift · ‖x‖²/2 added."""
-        block = block.copy()
+    def add_shift(self, block: np.ndarray, shift: float) -> None:
+        """Add the Hessian of shift · ‖x‖²/2 to a Hessian by W x."""
         block.ravel()[:: len(block) + 1] += shift
-        return block
 
 
 class WhitenedCoordinates(Coordinates):
@@ -242,12 +240,10 @@ class WhitenedCoordinates(Coordinates):
     def solve_metric(self, gradient: np.ndarray) -> np.ndarray:
         return self._whitener.dot(self._whitener.T.dot(gradient))
 
-    def shifted(self, block: np.ndarray, shift: float) -> np.ndarray:
+    def add_shift(self, block: np.ndarray, shift: float) -> None:
         n_outputs = len(block) // len(self._metric)
-        block = block.copy()
         for margin in range(n_outputs):
             block[margin::n_outputs, margin::n_outputs] += shift * self._metric
-        return block
 
 
 def _factor_with_floor(

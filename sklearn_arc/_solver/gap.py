@@ -133,7 +133,12 @@ class _Model:
             at = self._point.evaluation
             rows = problem.rows.curvature(at, size, True, problem.rng, form)
             self._hessian = SampledHessian(
-                rows, size, self._coordinates, problem.penalty.l2, problem.plan, problem.meter
+                rows,
+                size,
+                self._coordinates,
+                problem.penalty.l2,
+                problem.plan,
+                problem.meter,
             )
         return self._hessian
 
@@ -332,13 +337,14 @@ class _Model:
         block = curvature.matrix() if is_whole else curvature.block(columns)
         self._problem.meter.charge(size * (size + 1) / 2 / len(self._step), self._size)
         scale = self._coordinates.scale.repeat(self._n_outputs)[places]
-        block = block * scale * scale[:, None]
+        block = np.ascontiguousarray(block * scale)
+        block *= scale[:, None]
         block.ravel()[:: size + 1] += self._for_margins(self._curvature)[places]
-        factor = jittered_cholesky(block)
+        jittered_cholesky(block)
 
         def inverse(residual: np.ndarray) -> np.ndarray:
             step = np.zeros(len(residual))
-            step[places] = lapack.dpotrs(factor, residual[places], lower=True)[0]
+            step[places] = lapack.dpotrs(block.T, residual[places])[0]
             return self._centred(step)
 
         return inverse

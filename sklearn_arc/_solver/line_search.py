@@ -37,7 +37,9 @@ def search_line(problem: Any, origin: Any, trial: Any) -> Any:
     if not is_worth_searching(first, last):
         return trial
     moved = trial.evaluation.coef - origin.evaluation.coef
-    line = Line(first, last, change, float(np.vdot(problem.penalty.l2[:, None] * moved, moved)))
+    line = Line(
+        first, last, change, float(np.vdot(problem.penalty.l2[:, None] * moved, moved))
+    )
     length = best_length(line, problem.rows.loss.longest_search)
     if abs(length - 1) < 0.1:
         return trial

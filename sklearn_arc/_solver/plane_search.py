@@ -39,7 +39,9 @@ def search_plane(problem: Any, earlier: Secant, origin: Any, trial: Any) -> Any:
     last = Secant.between(origin, trial)
     if not (earlier.first_slope < 0 and last.first_slope < 0):
         return trial
-    lengths, gain = least_in_plane(last, earlier, float(trial.gradient.dot(earlier.step)))
+    lengths, gain = least_in_plane(
+        last, earlier, float(trial.gradient.dot(earlier.step))
+    )
     if not gain > _LEAST_GAIN * trial.value:
         return trial
     found = problem.point_at(

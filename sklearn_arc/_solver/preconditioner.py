@@ -124,24 +124,29 @@ class Preconditioner:
         self._factors = None  # Frees their memory first.
         blocks = curvature.class_blocks(rows)
         self._meter.charge((len(scale) + 1) / 2, rows)
-        blocks *= scale * scale[:, None]
+        blocks *= scale
+        blocks *= scale[:, None]
         blocks.reshape(len(blocks), -1)[:, :: len(scale) + 1] += self._l2
         for block in blocks:
-            block[...] = self._factor(block, shift)
+            self._factor(block, shift)
         self._factors, self._cost_since_blocks = blocks, 0.0
 
     def _factor_whole(self, curvature: Curvature, size: int, shift: float) -> None:
         n_outputs = self._plan.n_outputs
         scale = np.repeat(self._coordinates.scale, n_outputs)
         self._meter.charge((len(scale) + 1) / 2, size)
-        whole = curvature.matrix() * (scale * scale[:, None])
+        whole = curvature.matrix()
+        whole *= scale
+        whole *= scale[:, None]
         whole.ravel()[:: len(scale) + 1] += np.repeat(self._l2, n_outputs)
         # Adding a constant to every class's margin changes nothing, so the Hessian is
         # singular in that direction. Any curvature will do there.
-        sizes = whole.diagonal().reshape(-1, n_outputs).mean(axis=1)
-        whole += np.kron(np.diag(sizes), np.full((n_outputs, n_outputs), 1 / n_outputs))
-        self._factors = np.ascontiguousarray(self._factor(whole, shift))[None]
-        self._cost_since_whole = 0.0
+        sizes = whole.diagonal().reshape(-1, n_outputs).mean(axis=1) / n_outputs
+        own = np.arange(len(sizes))
+        whole.reshape([len(sizes), n_outputs] * 2)[own, :, own] += sizes[:, None, None]
+        self._factor(whole, shift)
+        self._factors, self._cost_since_whole = whole[None], 0.0
 
-    def _factor(self, block: np.ndarray, shift: float) -> np.ndarray:
-        return jittered_cholesky(self._coordinates.shifted(block, shift))
+    def _factor(self, block: np.ndarray, shift: float) -> None:
+        self._coordinates.add_shift(block, shift)
+        jittered_cholesky(block)

@@ -23,9 +23,6 @@ from .stopping import RelativeStopping
 StartObserver = Callable[[Iteration], None]
 
 _ROUGH = RelativeStopping(tol=2e-3, max_iter=12, ftol=1e-2)
-# At the classes' true log odds a rare class has so little curvature that the first step
-# overshoots, so the intercepts start at this share of them.
-_PRIOR_SHARE = 0.7
 
 
 def starting_point(
@@ -69,9 +66,7 @@ def _is_usable(problem: LossProblem, warm_start: LossPoint) -> bool:
 def _intercepts_only(problem: LossProblem) -> np.ndarray:
     coef = np.zeros(problem.shape)
     if problem.settings.fit_intercept:
-        # Under L1, columns would leave zero to make up for an intercept that is short.
-        share = _PRIOR_SHARE if problem.nonsmooth is None else 1.0
-        logs = share * np.log(np.maximum(problem.rows.class_shares, 1e-12))
+        logs = np.log(np.maximum(problem.rows.class_shares, 1e-12))
         coef[-1] = logs[1] - logs[0] if len(logs) == 2 else logs - logs.mean()
     return problem.coordinates.from_coef(coef).ravel()
 

@@ -45,9 +45,7 @@ def column_statistics(
     if not (are_original and settings.precondition and is_affordable):
         return ColumnStatistics(mean, variance, none, mean, variance, np.zeros(d, bool))
 
-    values = rows.typical_rows(_MEDIAN_ROWS, rng)
-    values = values if isinstance(values, np.ndarray) else values.toarray()
-    values = values.astype(float, copy=False)
+    values = rows.typical_rows(_MEDIAN_ROWS, rng).astype(float, copy=False)
     values.sort(axis=0)
     last, spreads = len(values) - 1, np.sqrt(variance)
     has_spread = values[last // 4] < values[last - last // 4]

@@ -37,8 +37,8 @@ def minimise_on_active_set(
         block = matrix.take(free, axis=0).take(free, axis=1)
         block.ravel()[:: len(free) + 1] += shift
         found, own = z.copy(), penalty.take(free)
-        factor = jittered_cholesky(block)
-        found[free], is_finished = _follow(factor, gradient[free], z[free], own)
+        jittered_cholesky(block)
+        found[free], is_finished = _follow(block.T, gradient[free], z[free], own)
         step = found - z
         change = matrix.dot(step) + shift * step
         growth = penalty.up.dot(np.abs(found) - np.abs(z))
@@ -51,9 +51,9 @@ def minimise_on_active_set(
 def _follow(
     factor: np.ndarray, gradient: np.ndarray, z: np.ndarray, penalty: NonsmoothPenalty
 ) -> tuple[np.ndarray, bool]:
-    """Move z in place, and say whether it got to the end with this factorisation."""
+    """Move z in place, and say whether it got to the end with this upper factor."""
     signs, is_fixed = np.sign(z) * (penalty.down > 0), np.zeros(len(z), bool)
-    step = lapack.dpotrs(factor, -gradient - penalty.up * signs, lower=True)[0]
+    step = lapack.dpotrs(factor, -gradient - penalty.up * signs)[0]
     least_length = _CANCELLATION * norm(step)
     inverse: dict[int, np.ndarray] = {}  # Some columns of B⁻¹.
     updates, n_updates = np.empty_like(factor, order="C"), 0
@@ -85,7 +85,7 @@ def _follow(
 def _columns_of_inverse(factor: np.ndarray, wanted: list[int]) -> np.ndarray:
     units = np.zeros((len(wanted), len(factor)))
     units[np.arange(len(wanted)), wanted] = 1
-    return lapack.dpotrs(factor, units.T, lower=True, overwrite_b=True)[0].T
+    return lapack.dpotrs(factor, units.T, overwrite_b=True)[0].T
 
 
 def _advance(z: np.ndarray, step: np.ndarray, signs: np.ndarray) -> int | None:
