@@ -84,29 +84,29 @@ def _checked_fields(*values: Any) -> dict[str, Any]:
     _check_numbers(model)
     precondition = check_flag("precondition", model.precondition)
     constants, choices = _read_options(model.solver_options, precondition)
-    return dict(
-        strategy=STRATEGIES[model.hessian_strategy],
-        fit_intercept=check_flag("fit_intercept", model.fit_intercept),
-        tol=float(model.tol),
-        ftol=model.ftol,
-        hessian_tol=model.hessian_tol,
-        max_iter=int(model.max_iter),
-        sample_fraction=float(model.sample_fraction),
-        sample_bounds=_read_bounds(model.sample_bounds),
-        by_importance=model.sampling == "importance",
-        subproblem_solver=model.subproblem_solver,
-        precondition=precondition,
-        line_search=check_flag("line_search", model.line_search),
-        constants=constants,
-        start=choices["start"],
+    return {
+        "strategy": STRATEGIES[model.hessian_strategy],
+        "fit_intercept": check_flag("fit_intercept", model.fit_intercept),
+        "tol": float(model.tol),
+        "ftol": model.ftol,
+        "hessian_tol": model.hessian_tol,
+        "max_iter": int(model.max_iter),
+        "sample_fraction": float(model.sample_fraction),
+        "sample_bounds": _read_bounds(model.sample_bounds),
+        "by_importance": model.sampling == "importance",
+        "subproblem_solver": model.subproblem_solver,
+        "precondition": precondition,
+        "line_search": check_flag("line_search", model.line_search),
+        "constants": constants,
+        "start": choices["start"],
         # The eigenvalue test needs the Hessian's own negative curvature.
-        adapts_curvature=choices["curvature"] == "adaptive"
+        "adapts_curvature": choices["curvature"] == "adaptive"
         and model.hessian_tol is None,
-        reduces_to_span=choices["basis"] == "auto" and precondition,
-        allows_float32=choices["precision"] == "mixed",
-        positive=check_flag("positive", model.positive),
-        standardize=check_flag("standardize", model.standardize),
-    )
+        "reduces_to_span": choices["basis"] == "auto" and precondition,
+        "allows_float32": choices["precision"] == "mixed",
+        "positive": check_flag("positive", model.positive),
+        "standardize": check_flag("standardize", model.standardize),
+    }
 
 
 # Cached, because checking takes a noticeable share of the time of a small fit.

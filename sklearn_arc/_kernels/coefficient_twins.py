@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 def penalised(
     sums: np.ndarray, coef: np.ndarray, l2: np.ndarray, scale: np.ndarray | None = None
 ) -> tuple[float, np.ndarray]:
-    """Return the L2 penalty, and ``scale`` times the sum of its gradient and ``sums``."""
+    """Return the L2 penalty, and its gradient plus ``sums``, times ``scale``."""
     gradient = l2[:, None] * coef
     value = 0.5 * float(gradient.ravel().dot(coef.ravel()))
     gradient += sums
@@ -66,7 +66,7 @@ def solve_blocks(factors: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def join_class_pairs(grams: np.ndarray, n_outputs: int) -> np.ndarray:
-    """Return the Hessian whose block for the classes j < k is minus their Gram matrix."""
+    """Return the Hessian whose block for classes j < k is minus their Gram matrix."""
     size, (first, second) = grams.shape[1], np.triu_indices(n_outputs, 1)
     blocks = np.zeros((n_outputs, n_outputs, size, size))
     blocks[first, second] = blocks[second, first] = -grams

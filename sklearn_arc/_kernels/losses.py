@@ -49,7 +49,7 @@ class Loss(ABC):
 
     def __init__(self, n_classes: int, bounds_stand_in: bool = False) -> None:
         self.n_classes = n_classes
-        #: Whether ``curvature_bounds`` must hold for the convex model and the blend too.
+        #: Whether ``curvature_bounds`` must also hold for the convex model and blend.
         self.bounds_stand_in = bounds_stand_in
         #: The number of margins a row.
         self.n_outputs = 1 if n_classes == 2 else n_classes

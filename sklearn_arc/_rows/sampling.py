@@ -32,7 +32,7 @@ class _LazyGenerator:
 
 
 def lazy_generator(seed: int) -> np.random.Generator:
-    """Seed a generator only when it is used. That is slow, and small fits draw nothing."""
+    """Seed a generator on first use. Seeding is slow, and small fits draw nothing."""
     return cast(np.random.Generator, _LazyGenerator(seed))
 
 

@@ -22,8 +22,6 @@ from .statistics import ColumnStatistics
 # A column with less than this share of its own variance depends on the others.
 _DEPENDENT = 1e-13
 _DEPENDENT_FLOOR = 1e-2
-# A sample that gets a mean square wrong by more than this factor is drawn again.
-_TOLERATED_FACTOR = 2
 # Unscaled, such a column's curvature leaves no digits for a column of ordinary size.
 _LARGEST_UNSCALED = 1e10
 
@@ -74,8 +72,6 @@ class CentredColumns:
         """Return the columns' second moments, from a sample of the rows."""
         if self._second_moments is None:
             moments = self.rows.second_moments(self._sample_size, self._rng)
-            if self._sample_size < self.rows.n_rows:
-                moments = self._drawn_again_if_wrong(moments)
             if len(outliers := self.statistics.with_outliers):
                 moments[outliers] = moments[:, outliers] = 0
             # The sample can miss a rare column, but its true mean square is known.
@@ -83,19 +79,6 @@ class CentredColumns:
             np.copyto(diagonal, squares, where=diagonal < 0.5 * squares)
             self._second_moments = moments
         return self._second_moments
-
-    def _drawn_again_if_wrong(self, moments: np.ndarray) -> np.ndarray:
-        """A few rows may hold much of a mean square, and a draw by norm finds them."""
-        weights = self.scale() ** 2
-        weights[self.statistics.with_outliers] = 0
-        found = (moments.diagonal() * weights)[:-1]
-        found = found[(weights[:-1] > 0) & self.statistics.has_spread]
-        is_wrong = (found > _TOLERATED_FACTOR) | (found < 1 / _TOLERATED_FACTOR)
-        if not np.count_nonzero(is_wrong):
-            return moments
-        rows = self.rows.with_norms(None, weights)
-        rows = rows.subsample(self._sample_size, self._rng)
-        return rows.second_moments(rows.n_rows, self._rng)
 
 
 def choose_coordinates(

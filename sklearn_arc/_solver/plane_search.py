@@ -35,7 +35,10 @@ class Secant(NamedTuple):
 
 
 def search_plane(problem: Any, earlier: Secant, origin: Any, trial: Any) -> Any:
-    """Return the lower of ``trial`` and the model's minimum. ``earlier`` led to origin."""
+    """Return the lower of ``trial`` and the plane's model's minimum.
+
+    ``earlier`` is the step that led to ``origin``.
+    """
     last = Secant.between(origin, trial)
     if not (earlier.first_slope < 0 and last.first_slope < 0):
         return trial

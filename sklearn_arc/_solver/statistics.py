@@ -29,9 +29,6 @@ class ColumnStatistics(NamedTuple):
     #: The mean and the variance, or in those columns estimates that ignore outliers.
     location: np.ndarray
     spread_squared: np.ndarray
-    #: Whether the column's quartiles differ, as a rare indicator's do not. It is False
-    #: if they were not measured.
-    has_spread: np.ndarray
 
 
 def column_statistics(
@@ -41,18 +38,17 @@ def column_statistics(
     mean, variance = rows.moments()
     n, d = rows.n_rows, rows.n_features
     is_affordable = n >= _MEDIAN_ROWS - 1 and d <= min(n, _MOST_SEARCHED_COLUMNS)
-    none = np.empty(0, int)
+    plain = ColumnStatistics(mean, variance, np.empty(0, int), mean, variance)
     if not (are_original and settings.precondition and is_affordable):
-        return ColumnStatistics(mean, variance, none, mean, variance, np.zeros(d, bool))
+        return plain
 
     values = rows.typical_rows(_MEDIAN_ROWS, rng).astype(float, copy=False)
     values.sort(axis=0)
     last, spreads = len(values) - 1, np.sqrt(variance)
-    has_spread = values[last // 4] < values[last - last // 4]
     # Any range that holds 9 in 10 rows covers this one, so most data needs no more.
     width = values[last - last // 10 - (last > 0)] - values[last // 10 + (last > 0)]
     if not np.count_nonzero((_OUTLIER_RATIO / 2 * width < spreads) & (width != 0)):
-        return ColumnStatistics(mean, variance, none, mean, variance, has_spread)
+        return plain
 
     medians = values[len(values) // 2]
     distances = np.sort(np.abs(values - medians), axis=0)
@@ -73,5 +69,4 @@ def column_statistics(
         with_outliers=has_outliers.nonzero()[0],
         location=np.where(has_outliers, medians, mean),
         spread_squared=np.where(has_outliers, usual * usual, variance),
-        has_spread=has_spread & ~is_indicator,
     )
