@@ -1,29 +1,27 @@
 # Operations on arrays that are shaped like the coefficients, in one pass each.
 # Their twins in coefficient_twins.py say what they compute.
 
-def penalised(
-    const double[:, ::1] sums, const double[:, ::1] coef, const double[::1] l2,
-    const double[::1] scale=None,
-):
-    cdef Py_ssize_t j, k, size = coef.shape[0], n = coef.shape[1]
-    result = np.empty((size, n))
-    cdef double* out = <double*>address_of(result)
-    cdef const double* factors = NULL
+def penalised(sums, coef, l2, scale=None):
+    cdef Py_ssize_t[2] shape
+    cdef const double* values = doubles_of(coef, shape)
+    cdef const double* slopes = doubles_of(sums)
+    cdef const double* strengths = doubles_of(l2)
+    cdef const double* factors = doubles_of(scale)
+    cdef Py_ssize_t j, k, size = shape[0], n = shape[1]
+    result = empty((size, n))
+    cdef double* out = doubles_of(result)
     cdef double total = 0, slope, factor
-    if scale is not None:
-        factors = &scale[0]
     with nogil:
-        if n == 1:
-            for j in range(size):
-                slope = l2[j] * coef[j, 0]
-                total += slope * (&coef[0, 0])[j]
-                out[j] = ((&sums[0, 0])[j] + slope) * (factors[j] if factors else 1)
+        for j in range(size if n == 1 else 0):  # A loop of its own, which vectorises.
+            slope = strengths[j] * values[j]
+            total += slope * values[j]
+            out[j] = (slopes[j] + slope) * (factors[j] if factors else 1)
         for j in range(size if n > 1 else 0):
             factor = factors[j] if factors else 1
-            for k in range(n):
-                slope = l2[j] * coef[j, k]
-                total += slope * coef[j, k]
-                out[j * n + k] = (sums[j, k] + slope) * factor
+            for k in range(j * n, j * n + n):
+                slope = strengths[j] * values[k]
+                total += slope * values[k]
+                out[k] = (slopes[k] + slope) * factor
     return 0.5 * total, result
 
 

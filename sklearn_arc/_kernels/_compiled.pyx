@@ -5,13 +5,17 @@
 They trust their arguments: sparse indices and labels are checked before a fit.
 """
 
-from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+)
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.math cimport fabs, fabsf
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
 import numpy as np
+
+cdef object empty = np.empty
 
 cdef extern from "Python.h":
     const bint PY_BIG_ENDIAN
@@ -122,6 +126,29 @@ cdef void* address_of(array) except? NULL:
     return address
 
 
+cdef void* items_of(array, Py_ssize_t itemsize, Py_ssize_t* shape=NULL) except? NULL:
+    """Do the same for a C-ordered array, and give the lengths of its first and last axes.
+
+    A typed memoryview would take several times as long, which tells in a small fit.
+    """
+    cdef Py_buffer buffer
+    if array is None:
+        return NULL
+    PyObject_GetBuffer(array, &buffer, PyBUF_C_CONTIGUOUS)
+    cdef void* address = buffer.buf
+    cdef bint fits = buffer.itemsize == itemsize and buffer.ndim > 0
+    if fits and shape:
+        shape[0], shape[1] = buffer.shape[0], buffer.shape[buffer.ndim - 1]
+    PyBuffer_Release(&buffer)
+    if not fits:
+        raise TypeError(f"Expected an array whose items have {itemsize} bytes.")
+    return address
+
+
+cdef inline double* doubles_of(array, Py_ssize_t* shape=NULL) except? NULL:
+    return <double*>items_of(array, sizeof(double), shape)
+
+
 cdef class Kernels:
     cdef View x
     cdef object arrays  # Keeps alive what the view points to.
@@ -146,10 +173,7 @@ cdef class Kernels:
         if full is not None:
             full, centre = np.ascontiguousarray(full, dtype=np.int64), centre[full]
             self.x.places = <const int64_t*>address_of(full)
-        cdef const double[::1] checked_centre = centre, checked_shift = shift
-        self.x.centre = &checked_centre[0]
-        if shift is not None:
-            self.x.shift = &checked_shift[0]
+        self.x.centre, self.x.shift = doubles_of(centre), doubles_of(shift)
         self.arrays = dense, centre, shift, full, entries, indices, indptr
 
     def separate(self, Py_ssize_t start, Py_ssize_t stop, usual, full, dense):
@@ -161,27 +185,29 @@ cdef class Kernels:
         return separate_rows(self.x, start, stop, <const double*>constants, columns, <double*>out)
 
     def evaluate(
-        self, Py_ssize_t start, Py_ssize_t stop, loss, const double[:, ::1] coef,
-        const int32_t[::1] labels, const double[::1] weights, norms,
-        double[::1] importance, bint single,
+        self, Py_ssize_t start, Py_ssize_t stop, loss, coef, labels, weights, norms,
+        importance, bint single,
     ):
-        cdef Py_ssize_t n_outputs = coef.shape[1], itemsize = 4 if single and n_outputs > 1 else 8
+        cdef Py_ssize_t[2] shape
+        cdef const double* at = doubles_of(coef, shape)
+        cdef Py_ssize_t n_outputs = shape[1], itemsize = 4 if single and n_outputs > 1 else 8
         cdef Walk w = make_walk(self.x, NULL, start, stop, n_outputs, itemsize, False)
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, itemsize, 1)
         t.kernel, t.convex = loss.kernel, loss.bounds_stand_in
         t.fisher_share = loss.fisher_share if t.convex else 0
-        t.labels, t.weights = &labels[0], &weights[0]
-        gradient = np.empty((coef.shape[0], n_outputs))
-        cdef double* out = <double*>address_of(gradient)
-        cdef const double* sizes = <const double*>address_of(norms)
+        t.labels, t.weights = <int32_t*>items_of(labels, 4), doubles_of(weights)
+        gradient = empty((shape[0], n_outputs))
+        cdef double* out = doubles_of(gradient)
+        cdef double* bounds = doubles_of(importance)
+        cdef const double* sizes = doubles_of(norms)
         cdef double total
         with nogil:
             if itemsize == 4:
-                total = evaluate_rows(&w, t, s, <float*>s.table, &coef[0, 0], sizes, &importance[0], out)
+                total = evaluate_rows(&w, t, s, <float*>s.table, at, sizes, bounds, out)
             else:
-                total = evaluate_rows(&w, t, s, <double*>s.table, &coef[0, 0], sizes, &importance[0], out)
+                total = evaluate_rows(&w, t, s, <double*>s.table, at, sizes, bounds, out)
         return total, gradient
 
     def moments(self, Py_ssize_t start, Py_ssize_t stop, const double[::1] weights):
@@ -251,23 +277,28 @@ cdef class Kernels:
                     norm = fabs(squares[i] + along[i] * along[i] + straight[i])
                     out[w.start + i] = norm if norm < 1e100 else 1e100
 
-    def grams(self, const int64_t[::1] rows, const real[:, ::1] weights):
-        cdef Py_ssize_t size = self.x.n_features + 1, count = weights.shape[0]
+    def grams(self, rows, weights):
+        cdef Py_ssize_t size = self.x.n_features + 1, count = len(weights)
+        cdef Py_ssize_t itemsize = 4 if weights.itemsize == 4 else 8
+        cdef const void* factors = items_of(weights, itemsize)
         cdef View x = self.x
         if x.places:
             raise TypeError("Rows with a dense and a sparse part have only sparse_grams.")
         if x.indptr:
             x.layout, x.n_dense = CSR, x.n_features
-        cdef Walk w = make_walk(x, &rows[0], 0, rows.shape[0], 1, sizeof(real), True)
+        cdef Walk w = make_walk(x, <int64_t*>items_of(rows, 8), 0, len(rows), 1, itemsize, True)
         cdef Terms t
         cdef Space s
-        memory = make_space(&w, &t, &s, sizeof(real), 2)
-        room = bytearray(count * size * w.ldc * sizeof(real) + 64)
-        cdef real* sums = <real*>aligned(PyByteArray_AS_STRING(room))
-        grams = np.empty((count, size, size))
-        cdef double* out = <double*>address_of(grams)
+        memory = make_space(&w, &t, &s, itemsize, 2)
+        room = bytearray(count * size * w.ldc * itemsize + 64)
+        cdef void* sums = aligned(PyByteArray_AS_STRING(room))
+        grams = empty((count, size, size))
+        cdef double* out = doubles_of(grams)
         with nogil:
-            sum_grams(&w, s, &weights[0, 0], count, sums, out)
+            if itemsize == 4:
+                sum_grams(&w, s, <const float*>factors, count, <float*>sums, out)
+            else:
+                sum_grams(&w, s, <const double*>factors, count, <double*>sums, out)
         return grams
 
     def sparse_grams(self, const int64_t[::1] rows, weights):
@@ -301,41 +332,43 @@ cdef class Sample:
     cdef readonly object terms
 
     def __init__(
-        self, Kernels kernels, const int64_t[::1] rows, const int32_t[::1] labels,
-        const double[::1] weights, loss, const double[:, ::1] coef, bint convex,
+        self, Kernels kernels, rows, labels, weights, loss, coef, bint convex,
         bint blended, bint single, bint keep,
     ):
-        cdef Py_ssize_t size = rows.shape[0], n_outputs = coef.shape[1]
+        cdef Py_ssize_t[2] shape
+        cdef const double* at = doubles_of(coef, shape)
+        cdef Py_ssize_t size = len(rows), n_outputs = shape[1]
         # With one margin, only the dense part is ever multiplied in float32.
         self.single = single and (n_outputs > 1 or kernels.x.n_dense > 0)
         cdef Py_ssize_t itemsize = 4 if self.single else 8
-        cdef Walk w = make_walk(kernels.x, &rows[0], 0, size, n_outputs, itemsize, False)
+        cdef Walk w = make_walk(kernels.x, <int64_t*>items_of(rows, 8), 0, size, n_outputs, itemsize, False)
         memory, tiles = make_space(&w, &self.t, &self.space, itemsize, 1), None
         if keep and w.x.n_dense:
             length = (size + w.step - 1) // w.step * w.tile_length
             tiles = np.empty(length * itemsize + 64, np.uint8)
             self.kept = aligned(address_of(tiles))
-        self.terms = np.empty((3, n_outputs, size), np.float32 if self.single else np.float64)
+        self.terms = empty((3, n_outputs, size), np.float32 if self.single else None)
         self.values = address_of(self.terms)
         self.walk, self.arrays = w, (kernels, rows, memory, tiles)
         self.t.kernel, self.t.convex = loss.kernel, convex
         self.t.fisher_share = loss.fisher_share if blended else 0
-        self.t.labels, self.t.weights = &labels[0], &weights[0]
+        self.t.labels, self.t.weights = <int32_t*>items_of(labels, 4), doubles_of(weights)
         with nogil:
             if self.single:
-                find_curvature(&w, self.t, self.space, <float*>self.values, &coef[0, 0], <float*>self.kept)
+                find_curvature(&w, self.t, self.space, <float*>self.values, at, <float*>self.kept)
             else:
-                find_curvature(&w, self.t, self.space, <double*>self.values, &coef[0, 0], <double*>self.kept)
+                find_curvature(&w, self.t, self.space, <double*>self.values, at, <double*>self.kept)
 
-    def product(self, const double[:, ::1] vector):
+    def product(self, vector):
         cdef Walk w = self.walk
-        product = np.empty((vector.shape[0], w.n_outputs))
+        cdef const double* change = doubles_of(vector)
+        product = empty((w.x.n_features + 1, w.n_outputs))
         cdef double* out = <double*>address_of(product)
         with nogil:
             if self.single:
-                multiply_by_hessian(&w, self.t, self.space, <float*>self.values, &vector[0, 0], <float*>self.kept, out)
+                multiply_by_hessian(&w, self.t, self.space, <float*>self.values, change, <float*>self.kept, out)
             else:
-                multiply_by_hessian(&w, self.t, self.space, <double*>self.values, &vector[0, 0], <double*>self.kept, out)
+                multiply_by_hessian(&w, self.t, self.space, <double*>self.values, change, <double*>self.kept, out)
         return product
 
     def moments(self):

@@ -39,12 +39,7 @@ class LocalCurvature(Curvature):
         self._labels, self._weights = labels, weights
         self._loss, self._coef = loss, coef
         self._n_outputs = n_outputs = coef.shape[1]
-        copied = len(rows) * matrix.costs.n_dense * (4 if form.single else 8)
-        room = max(
-            _MEMORY_SHARE * matrix.n_stored * matrix.X.dtype.itemsize, _MEMORY_BYTES
-        )
-        is_small = copied + _OTHER_BYTES_A_ROW * matrix.n_rows <= room
-        keep = form.is_multiplied and is_small
+        keep = form.is_multiplied and _may_copy(matrix, len(rows), form.single)
         options = loss, coef, form.convex, form.blended, form.single, keep
 
         def sample_of(block: tuple[int, int]) -> object:
@@ -152,6 +147,12 @@ class LocalCurvature(Curvature):
     def column_subset(self, columns: np.ndarray) -> ColumnSubset:
         q, p = (self._terms(which).astype(float, copy=False) for which in range(2))
         return ColumnSubset(self._matrix.by_column(self._rows, columns), q, p)
+
+
+def _may_copy(matrix: Matrix, n_rows: int, single: bool) -> bool:
+    copied = n_rows * matrix.costs.n_dense * (4 if single else 8)
+    room = max(_MEMORY_SHARE * matrix.n_stored * matrix.X.dtype.itemsize, _MEMORY_BYTES)
+    return copied + _OTHER_BYTES_A_ROW * matrix.n_rows <= room
 
 
 def _range(changes: np.ndarray) -> np.ndarray:

@@ -28,7 +28,8 @@ class _LazyGenerator:
         if name.startswith("_"):  # Copying and pickling look for such names.
             raise AttributeError(name)
         self._generator = self._generator or np.random.default_rng(self._seed)
-        return getattr(self._generator, name)
+        setattr(self, name, method := getattr(self._generator, name))
+        return method
 
 
 def lazy_generator(seed: int) -> np.random.Generator:

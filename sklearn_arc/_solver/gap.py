@@ -331,7 +331,9 @@ class _Model:
 
     def _block_inverse(self, columns: np.ndarray, places: np.ndarray) -> Operator:
         if len(places) == 1:  # On one coefficient, any factor serves equally well.
-            return lambda residual: residual * (np.arange(len(residual)) == places)
+            unit = np.zeros(len(self._step))
+            unit[-1] = 1
+            return unit.__mul__
         curvature, size = self.hessian.curvature, len(places)
         is_whole = size == len(self._step)
         block = curvature.matrix() if is_whole else curvature.block(columns)
