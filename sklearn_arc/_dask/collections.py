@@ -20,6 +20,7 @@ from .shuffles import (
     check_recognised,
     depends_on_partitioning,
     in_repeatable_order,
+    is_rechunked,
     shuffles_in,
 )
 
@@ -166,7 +167,9 @@ def _in_one_order(
         X, vector = orders["X"], orders[name]
         check_same_order(X, vector, name)
         is_settled = is_shared or X.is_sorted or vector.is_sorted
-        if X.shuffles and vector.shuffles and not is_settled:
+        if not (X.shuffles and vector.shuffles) or is_settled:
+            continue
+        if not (is_rechunked(plain["X"]) or is_rechunked(plain[name])):
             _measure(graph, [blocks["X"], blocks[name]])
             check_same_partitions(blocks["X"].lengths, blocks[name].lengths, name)
     return graph, blocks

@@ -53,6 +53,11 @@ def shuffles_in(nodes: Mapping[Any, Any], by_name: bool) -> set[tuple[str, int]]
     }
 
 
+def is_rechunked(nodes: Mapping[Any, Any]) -> bool:
+    """Say whether the user chose the chunks, which then tell nothing of a shuffle."""
+    return any(_name(key).startswith("rechunk") for key in nodes)
+
+
 def check_recognised(nodes: Mapping[Any, Any]) -> None:
     """Refuse a graph that could hold a shuffle which this module would not see."""
     if "dask.dataframe" not in sys.modules or not _combines_partitions(nodes):

@@ -76,6 +76,15 @@ def _lengths(series):
     return series.to_dask_array(lengths=True).chunks[0]
 
 
+@pytest.mark.parametrize("rechunked", [0, 1])
+def test_a_rechunked_array_keeps_its_rows_after_a_shuffle(lazy, rechunked, expected):
+    given = [part.to_dask_array(lengths=True) for part in parts(STEPS["merge"](lazy))]
+    given[rechunked] = given[rechunked].rechunk({0: (100, 200, 300)})
+    assert given[0].numblocks[0] == given[1].numblocks[0]
+    assert given[0].chunks[0] != given[1].chunks[0]
+    assert_right(given, expected)
+
+
 def test_sorts_with_different_boundaries_are_refused(lazy):
     first, second = (lazy.set_index("key", divisions=[0, k, 5, 6]) for k in (1, 3))
     with pytest.raises(ValueError, match="different partitions.*persist"):

@@ -245,6 +245,57 @@ def test_solve_blocks(seed, size, n_outputs):
         assert_close(solved, expected, 1e-9)
 
 
+@given(st.sampled_from(MODULES), seeds, st.integers(1, 40), widths)
+def test_operations_on_coefficients(compiled, seed, size, n_outputs):
+    rng = np.random.default_rng(seed)
+    sums, coef = rng.normal(size=(2, size, n_outputs))
+    l2, scale = rng.random((2, size))
+    for factors in (scale, None):
+        ours, expected = (
+            m.penalised(sums, coef, l2, factors) for m in (compiled, twins)
+        )
+        assert ours[0] == pytest.approx(expected[0])
+        assert_close(ours[1], expected[1], 1e-12)
+    gain = twins.quadratic_gain(sums, l2, scale)
+    assert compiled.quadratic_gain(sums, l2, scale) == pytest.approx(gain)
+    grams = rng.normal(size=(n_outputs * (n_outputs - 1) // 2, 3, 3))
+    joined = twins.join_class_pairs(grams, n_outputs)
+    assert_close(compiled.join_class_pairs(grams, n_outputs), joined, 1e-12)
+    expected = coef - coef.mean(axis=1, keepdims=True)
+    compiled.subtract_means(coef)
+    assert_close(coef, expected, 1e-12)
+    sums[-1, -1] = np.nan  # A gap must not pass for small.
+    assert np.isnan(compiled.quadratic_gain(sums, l2, scale))
+
+
+@given(st.sampled_from([*MODULES, twins]), seeds, st.integers(1, 20), widths)
+def test_the_diagonal_is_exact_on_uncorrelated_columns(module, seed, size, n_outputs):
+    rng = np.random.default_rng(seed)
+    scale, l2 = 0.5 + rng.random((2, size + 1))
+    l2[-1], right = 0, rng.normal(size=(size + 1, n_outputs))
+    moments, expected = np.empty((2, *right.shape)), np.empty_like(right)
+    for k in range(n_outputs):
+        means = np.append(rng.normal(size=size), 1)
+        hessian = 3 * np.outer(means, means) + np.diag(np.append(rng.random(size), 0))
+        moments[:, :, k] = hessian[-1], hessian.diagonal()
+        scaled = hessian * np.outer(scale, scale) + np.diag(l2 + 0.1)
+        # With the shift on the intercept, the columns are a little correlated.
+        scaled[:-1, :-1] = np.outer(scaled[-1, :-1], scaled[-1, :-1]) / scaled[-1, -1]
+        np.fill_diagonal(scaled, hessian.diagonal() * scale**2 + l2 + 0.1)
+        expected[:, k] = np.linalg.solve(scaled, right[:, k])
+    module.factor_diagonal(moments, scale, l2, 0.1)
+    assert_close(module.solve_diagonal(moments, right), expected, 1e-7)
+
+
+@pytest.mark.parametrize("compiled", MODULES)
+def test_an_array_of_another_layout_or_size_of_item_is_refused(compiled):
+    good, l2 = np.ones((3, 2)), np.ones(3)
+    with pytest.raises(ValueError, match="contiguous"):
+        compiled.penalised(good, np.asfortranarray(good), l2)
+    with pytest.raises(TypeError, match="8 bytes"):
+        compiled.penalised(good, good.astype(np.float32), l2)
+
+
 @pytest.mark.parametrize("layout", LAYOUTS[:-1])
 def test_no_columns(layout):
     X = make_matrix(np.random.default_rng(0), (5, 0), layout, np.float64)

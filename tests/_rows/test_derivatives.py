@@ -13,6 +13,7 @@ from sklearn_arc._kernels.threads import Threads
 from sklearn_arc._rows.interface import Form
 from sklearn_arc._rows.local import LocalRows
 from sklearn_arc._rows.matrix import Matrix
+from sklearn_arc._rows.sampling import Sample
 
 seeds = st.integers(0, 2**32 - 1)
 class_counts = st.integers(2, 5)
@@ -106,6 +107,21 @@ def test_the_convex_stand_in_lies_above_the_hessian(
             case.curvature(n_rows, convex=convex).matrix() for convex in (False, True)
         )
     assert np.linalg.eigvalsh([convex, convex - signed]).min() > -1e-12
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_the_blend_adds_the_rows_gradients_outer_products(n_classes, store):
+    with Threads() as threads:
+        case = Case(threads, 0, 12, 3, n_classes, store, "log_loss")
+        exact, blend = (case.curvature(12, blended=on).matrix() for on in (False, True))
+        fisher = np.zeros_like(exact)
+        for row, weight in enumerate(case.rows.weights):
+            alone = case.rows.take(Sample(np.array([row], np.int64), np.ones(1)))
+            gradient = alone.evaluate(case.coef).gradient.ravel()
+            fisher += np.outer(gradient, gradient) / (weight or 1)
+    share = case.rows.loss.fisher_share
+    assert 0 < share < 1
+    assert_allclose(blend, (1 - share) * exact + share * fisher, atol=1e-12)
 
 
 @pytest.mark.parametrize("by_importance", [True, False])

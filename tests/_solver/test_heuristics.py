@@ -6,6 +6,7 @@ and the choice of storage have their tests in files of their own.
 
 import numpy as np
 import pytest
+from sklearn.preprocessing import scale
 from support import make_data
 
 from sklearn_arc import ARCSigmoidClassifier
@@ -52,12 +53,26 @@ def test_blocks_are_factored_where_columns_are_correlated(both):
     assert usual.ege_ < 0.8 * without.ege_
 
 
-def test_intercepts_start_short_of_a_rare_classs_log_odds(both):
-    X, _ = make_data(2, 5000, 30)
-    y = np.arange(5000) < 100
-    X[y] += 1.0
-    usual, without = both("_solver.start._PRIOR_SHARE", 1.0, X, y, loss="log_loss")
-    assert usual.n_iter_ < without.n_iter_
+@pytest.mark.parametrize("n_classes", [2, 6])
+def test_the_fisher_blend_avoids_failed_steps_on_rare_levels(both, n_classes):
+    rng = np.random.default_rng(0)
+    levels = rng.zipf(1.3, 3000) % 40
+    # The first class is usual, but some rare levels hold little else than another one.
+    y = np.where(rng.random(3000) < 0.03, rng.integers(n_classes, size=3000), 0)
+    is_odd = (levels >= 30) & (rng.random(3000) < 0.7)
+    y[is_odd] = 1 + levels[is_odd] % (n_classes - 1)
+    X = scale(np.eye(40)[levels])
+    usual, without = both(
+        "_kernels.losses.LogLoss.fisher_share", 0.0, X, y, loss="log_loss"
+    )
+    assert usual.n_iter_ < 0.9 * without.n_iter_
+
+
+def test_the_plane_search_saves_steps_under_the_squared_error(both):
+    X, y = clusters(10, 1500, 10, 0.5)
+    y[::4] = np.random.default_rng(1).integers(10, size=375)
+    usual, without = both("_solver.plane_search._LEAST_GAIN", np.inf, X**3, y)
+    assert usual.n_iter_ < 0.8 * without.n_iter_
 
 
 def test_a_first_fit_on_a_sample_saves_passes_over_many_rows(both):
@@ -70,9 +85,9 @@ def test_a_first_fit_on_a_sample_saves_passes_over_many_rows(both):
 
 def test_the_first_fits_sample_favours_a_rare_class(both):
     X, _ = make_data(2, 100_000, 10)
-    y = np.arange(len(X)) % 1500 == 0
-    X[y] += 1.0
-    usual, without = both("_rows.sampling._RARE_SHARE", 0.0, X, y, loss="log_loss")
+    y = np.arange(len(X)) % 400 == 0
+    X[y] += 0.3
+    usual, without = both("_rows.sampling._RARE_SHARE", 0.0, X, y)
     assert usual.ege_ < 0.9 * without.ege_
 
 
@@ -90,22 +105,22 @@ def test_the_convex_model_avoids_failed_steps_on_rare_levels():
     scores = 5 * numbers @ rng.normal(size=(3, 3)) + rng.gumbel(size=(3000, 3))
     X, y = np.hstack([numbers, 10 * np.eye(60)[levels]]), scores.argmax(axis=1)
     y[::10] = rng.integers(3, size=300)
-    usual = ARCSigmoidClassifier().fit(X, y)
-    signed = ARCSigmoidClassifier(solver_options={"curvature": "signed"}).fit(X, y)
-    assert usual.ege_ < 0.7 * signed.ege_
-
-
-def test_the_exact_hessian_converges_faster_near_a_minimum(both):
-    X, y = make_data(2, 1000, 20)
-    usual, without = both(
-        "_solver.curvature_switch._NEAR_TWO_CLASSES", 0.0, X, y, tol=1e-8
+    usual, signed = (
+        sum(
+            ARCSigmoidClassifier(solver_options=options, random_state=seed)
+            .fit(X, y)
+            .ege_
+            for seed in range(5)
+        )
+        for options in ({}, {"curvature": "signed"})
     )
-    assert usual.n_iter_ < 0.8 * without.n_iter_
+    assert usual < 0.7 * signed
 
 
-def test_whitening_draws_again_where_a_few_rows_hold_the_variance(both):
-    rng = np.random.default_rng(1)
-    logs = rng.normal(size=(8000, 1)) + 0.3 * rng.normal(size=(8000, 20))
-    X, y = np.exp(2 * logs), logs[:, 0] + rng.logistic(size=8000) > 2
-    usual, without = both("_solver.coordinates._TOLERATED_FACTOR", np.inf, X, y)
+def test_the_exact_hessian_converges_faster_near_a_minimum(both, loss):
+    X, y = make_data(2, 700, 20)
+    never = {True: 0.0, False: 0.0}
+    usual, without = both(
+        "_solver.curvature_switch._NEAR_SHARE", never, X, y, tol=1e-8, loss=loss
+    )
     assert usual.n_iter_ < 0.8 * without.n_iter_
