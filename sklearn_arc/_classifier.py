@@ -108,7 +108,7 @@ default="auto"
         Whether the solver centres, scales and decorrelates the columns internally, so
         that it converges on unscaled data. This does not change the objective.
     line_search : bool, default=True
-        Whether to try a longer or shorter version of each accepted step.
+        Whether to try one more point near each accepted step.
     solver_options : dict, default=None
         Overrides the constants of the algorithm, such as ``sigma0`` and ``theta``.
         :ref:`method` lists the keys.

@@ -165,10 +165,8 @@ class Matrix:
         self, coef: np.ndarray, rows: np.ndarray | None = None
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield ranges of some rows, or of all, with their margins, a few at a time."""
-        coef, step = (
-            np.ascontiguousarray(coef),
-            max(1, _PROJECTED_ENTRIES // coef.shape[1]),
-        )
+        coef = np.ascontiguousarray(coef)
+        step = max(1, _PROJECTED_ENTRIES // coef.shape[1])
         count = self.n_rows if rows is None else len(rows)
         for start in range(0, count, step):
             stop = min(start + step, count)

@@ -23,6 +23,8 @@ objective
 convex model
     The quadratic model of the objective with the loss's negative curvature left out
     (a Gauss-Newton model). For the log loss it is the ordinary quadratic model.
+blend
+    The log loss's Hessian, mixed with the empirical Fisher matrix. See ``LogLoss``.
 cost
     Estimated time, in units of the time that a pass takes to read one dense entry.
 EGE

@@ -46,7 +46,8 @@ def column_statistics(
     values.sort(axis=0)
     last, spreads = len(values) - 1, np.sqrt(variance)
     # Any range that holds 9 in 10 rows covers this one, so most data needs no more.
-    width = values[last - last // 10 - (last > 0)] - values[last // 10 + (last > 0)]
+    low = min(last, last // 10 + 1)
+    width = values[last - low] - values[low]
     if not np.count_nonzero((_OUTLIER_RATIO / 2 * width < spreads) & (width != 0)):
         return plain
 
