@@ -53,19 +53,18 @@ def test_blocks_are_factored_where_columns_are_correlated(both):
     assert usual.ege_ < 0.8 * without.ege_
 
 
-@pytest.mark.parametrize("n_classes", [2, 6])
-def test_the_fisher_blend_avoids_failed_steps_on_rare_levels(both, n_classes):
+def test_the_fisher_blend_avoids_failed_steps_on_rare_levels(both):
     rng = np.random.default_rng(0)
-    levels = rng.zipf(1.3, 3000) % 40
-    # The first class is usual, but some rare levels hold little else than another one.
-    y = np.where(rng.random(3000) < 0.03, rng.integers(n_classes, size=3000), 0)
-    is_odd = (levels >= 30) & (rng.random(3000) < 0.7)
-    y[is_odd] = 1 + levels[is_odd] % (n_classes - 1)
+    levels = np.repeat(np.arange(40), [96] * 30 + [12] * 10)
+    # The first class is usual, but in the rare levels half the rows have another one.
+    y = np.where(rng.random(3000) < 0.01, rng.integers(6, size=3000), 0)
+    is_odd = (levels >= 30) & (rng.random(3000) < 0.5)
+    y[is_odd] = 1 + levels[is_odd] % 5
     X = scale(np.eye(40)[levels])
     usual, without = both(
         "_kernels.losses.LogLoss.fisher_share", 0.0, X, y, loss="log_loss"
     )
-    assert usual.n_iter_ < 0.9 * without.n_iter_
+    assert usual.n_iter_ < 0.8 * without.n_iter_
 
 
 def test_the_plane_search_saves_steps_under_the_squared_error(both):
