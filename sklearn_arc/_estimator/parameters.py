@@ -63,7 +63,6 @@ _NAMES = (
     "standardize",
 )  # fmt: skip
 _values_of = attrgetter(*_NAMES)
-_SEED_LIMIT = 2**31 - 1
 _IMMUTABLE = frozenset({str, bool, int, float, type(None)})
 
 
@@ -237,7 +236,7 @@ def _read_options(options: Any, precondition: bool) -> tuple[Constants, dict[str
 
 def _read_seed(random_state: Any) -> int:
     if random_state is None:  # As in scikit-learn, np.random.seed then repeats a fit.
-        return int(check_random_state(None).randint(_SEED_LIMIT))
+        random_state = check_random_state(None)
     if isinstance(random_state, (int, Integral)) and int(random_state) >= 0:
         return int(random_state)
     if isinstance(random_state, np.random.Generator):
@@ -245,4 +244,4 @@ def _read_seed(random_state: Any) -> int:
     allowed = "None, a whole number of at least 0, a RandomState or a Generator"
     is_state = isinstance(random_state, np.random.RandomState)
     _require(is_state, "random_state", random_state, allowed)
-    return int(random_state.randint(_SEED_LIMIT))
+    return int(random_state.randint(2**31 - 1))

@@ -194,7 +194,7 @@ class Kernels:
     ) -> None:
         """Set ``out`` to (a·direction)² + a²·square_weights + a·linear.
 
-        Only in the first term are the rows a shifted.
+        The shift applies to the first term alone.
         """
         for rows, tile in self.tiles(start, stop, 1):
             norms = _project(_squared(tile), square_weights)
@@ -262,10 +262,9 @@ class Sample:
             self._kept = list(self._tiles())
         #: The weighted q, the p, and the size of the diagonal: each a line a margin.
         self.terms = np.empty((3, self._n_outputs, len(rows)))
+        coef = kernels.fold(coef)
         for part, tile in self._tiles():
-            at = loss.derivatives(
-                _project(tile, kernels.fold(coef)), labels[part], convex
-            )
+            at = loss.derivatives(_project(tile, coef), labels[part], convex)
             q, p = at.diagonal, at.probabilities
             if blended:
                 q = q + loss.fisher_share * (loss.fisher_diagonal(at, labels[part]) - q)

@@ -61,7 +61,7 @@ class CentredColumns:
                 "precondition=False. Rescale that column, or use precondition=True."
             )
 
-    def scale(self, ridge: np.ndarray | float = 0.0) -> np.ndarray:
+    def scale(self, ridge: np.ndarray) -> np.ndarray:
         """Return 1/√(mean square + ridge), or 0 for a column that is all zeros."""
         totals = self.mean_squares + ridge
         if np.count_nonzero(self.mean_squares) < len(totals):

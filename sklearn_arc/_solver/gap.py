@@ -94,7 +94,7 @@ class _Model:
         self._n_outputs = n_outputs = plan.n_outputs
         self._coordinates = Coordinates(scale)
 
-        # These four have an entry for each column, which all its margins share.
+        # These arrays have an entry for each column, which all its margins share.
         self._squares = squares = problem.columns.mean_squares * scale * scale
         self._l2 = l2 = problem.penalty.l2 * scale * scale
         self._floor = _LEAST_CURVATURE * point.value * squares + 1e-290
