@@ -51,7 +51,7 @@ class DaskRows(Rows[LocalRows]):
         pooled = self.rounds.sum_over_all("moments", tasks.moments)
         return pooled.mean, pooled.variance
 
-    def centred(self, centre: np.ndarray, far: np.ndarray) -> DaskRows:
+    def centred(self, centre: np.ndarray, far: np.ndarray | None) -> DaskRows:
         return self._with_recipe(centring=(centre, far), norms=None)
 
     def with_loss(self, loss: Loss) -> DaskRows:

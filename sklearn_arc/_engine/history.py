@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from itertools import repeat
-from typing import NamedTuple
+from operator import attrgetter
 
 import numpy as np
 
 
-class Iteration(NamedTuple):
+@dataclass(slots=True)
+class Iteration:
     """An iteration's own σ, ρ, sample and step, and the state after it."""
 
     loss: float
@@ -24,13 +26,15 @@ class Iteration(NamedTuple):
     time: float
 
 
-_TYPES = [
-    np.dtype({"sample_size": int, "outcome": str}.get(name, float))
-    for name in Iteration._fields
-]
+_NAMES = [field.name for field in fields(Iteration)]
+_TYPES = [np.dtype({"sample_size": int, "outcome": str}.get(n, float)) for n in _NAMES]
+_values_of = attrgetter(*_NAMES)
 
 
 def as_columns(iterations: Sequence[Iteration]) -> dict[str, np.ndarray]:
     """Return one array a field, which keeps its type where there are no rows."""
-    columns = zip(*iterations, strict=True) if iterations else repeat(())
-    return dict(zip(Iteration._fields, map(np.array, columns, _TYPES), strict=True))
+    if iterations:
+        columns = map(np.array, zip(*map(_values_of, iterations), strict=True), _TYPES)
+    else:
+        columns = map(np.empty, repeat(0), _TYPES)
+    return dict(zip(_NAMES, columns, strict=True))

@@ -64,7 +64,7 @@ class ARC(Generic[PointT]):
             if observe is not None and observe(self.history[-1], self.point):
                 return "callback"
         if self.history:  # The tests for termination may have added to the cost.
-            self.history[-1] = self.history[-1]._replace(ege=self.problem.cost)
+            self.history[-1].ege = self.problem.cost
         return reason
 
     def _iterate(self) -> None:
@@ -107,7 +107,8 @@ class ARC(Generic[PointT]):
     def _approximate_hessian(self) -> CubicModel:
         """Return the model at the point, which is reused after a failed step."""
         if self._model is None:
-            floor = self.stopping.hessian_tol if self._is_stationary() else None
+            stationary = self._is_stationary()
+            floor = self.stopping.hessian_tol if stationary else None
             self._request = self.strategy.request(self.point, floor or 0.0)
             self._model = self.solver.at(
                 self.point,
@@ -115,7 +116,7 @@ class ARC(Generic[PointT]):
                 theta=self.constants.theta,
                 inner_stop=self.constants.inner_stop,
                 hessian_tol=self.stopping.hessian_tol,
-                stationary=self._is_stationary(),
+                stationary=stationary,
             )
         return self._model
 
@@ -183,15 +184,15 @@ class ARC(Generic[PointT]):
         outcome: str,
     ) -> None:
         iteration = Iteration(
-            loss=self.point.value,
-            gradient_norm=self.gradient_norm,
-            step_norm=step.norm,
-            sigma=sigma,
-            rho=rho,
-            sample_size=hessian.sample_size or 0,
-            hessian_accuracy=hessian.accuracy,
-            outcome=outcome,
-            ege=self.problem.cost,
-            time=perf_counter() - self._started_at,
+            self.point.value,
+            self.gradient_norm,
+            step.norm,
+            sigma,
+            rho,
+            hessian.sample_size or 0,
+            hessian.accuracy,
+            outcome,
+            self.problem.cost,
+            perf_counter() - self._started_at,
         )
         self.history.append(iteration)

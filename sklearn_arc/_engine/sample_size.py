@@ -13,7 +13,7 @@ def rows_in_share(share: float, n_samples: int) -> int:
     return max(1, math.ceil(share * n_samples * (1 - 1e-12)))
 
 
-@dataclass(frozen=True)
+@dataclass
 class SampleSizeBound:
     """|D| = min(N, ⌈4r (2r + 1/3) log(2n/δ)⌉), where r is κ over the accuracy."""
 
@@ -39,7 +39,7 @@ class SampleSizeBound:
         return (math.sqrt(1 + 18 * target) - 1) / 12
 
 
-@dataclass(frozen=True)
+@dataclass
 class FiniteSum:
     """What the strategies need to turn an accuracy into a sample size."""
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from .subproblem.model import Step
 
 # Far above any useful value, and low enough that σ‖s‖³ cannot overflow.
@@ -19,13 +21,13 @@ def next_sigma(
 
 def _by_constants(sigma: float, rho: float, step: Step) -> float:
     """Take the interval's lower end, or its upper end where the function rose."""
-    return 0.0 if rho >= 0 else float("inf")
+    return 0.0 if rho >= 0 else math.inf
 
 
 def _by_interpolation(sigma: float, rho: float, step: Step) -> float:
     """Take the σ with which the cubic model would have been exact at the step."""
     cube = step.norm * step.norm * step.norm
-    if rho == float("-inf") or cube == 0:
+    if rho == -math.inf or cube == 0:
         return 10 * sigma
     return 3 * (1 - rho) * step.predicted_decrease / cube
 

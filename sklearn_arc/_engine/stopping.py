@@ -10,7 +10,8 @@ from .problem import HessianRequest
 from .subproblem.model import Step
 
 
-class Progress(NamedTuple):
+@dataclass(slots=True)
+class Progress:
     """What the last accepted step achieved."""
 
     decrease: float

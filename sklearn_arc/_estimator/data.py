@@ -45,7 +45,8 @@ def weighed(
     """Weigh the rows. ``names`` is what ``class_weight`` calls the classes."""
     totals = source.totals(classes)
     factors = class_factors(estimator.class_weight, names, totals)
-    total, weighted = float(totals.dot(factors)), (totals * factors).nonzero()[0]
+    weights = totals * factors
+    total, weighted = sum(weights.tolist()), weights.nonzero()[0]
     loss_type = LOSSES[estimator.loss]
     loss = loss_type(len(classes))
     if 1 < len(weighted) < len(classes):

@@ -17,8 +17,8 @@ def storage_of(value: Any) -> Storage:
     return DaskStorage()
 
 
-def usable_with(storage: Storage, *vectors: Any) -> tuple[Any, ...]:
+def usable_with(storage: Storage, y: Any, weights: Any) -> tuple[Any, Any]:
     """Return labels and weights, which come into memory if the rows are there."""
     if storage.is_lazy:
-        return vectors
-    return tuple(storage_of(vector).collect(vector) for vector in vectors)
+        return y, weights
+    return storage_of(y).collect(y), storage_of(weights).collect(weights)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import lru_cache
 from numbers import Integral, Real
 from operator import attrgetter
@@ -157,7 +156,7 @@ def with_l1_ratio(settings: Settings, ratio: Any, name: str = "l1_ratio") -> Set
     """Return the settings with this share of L1 in the penalty, if they allow it."""
     if type(ratio) is not float or ratio != 0:
         _require(_is_number(ratio, 0, 1), name, ratio, "a number from 0 to 1")
-        settings = replace(settings, l1_ratio=float(ratio))
+        settings = settings._replace(l1_ratio=float(ratio))
     if not settings.is_nonsmooth:
         return settings
     cause = "positive=True" if settings.positive else f"{name} above 0"
@@ -180,7 +179,7 @@ def with_penalty_weights(
 ) -> Settings:
     """Return the settings with the model's ``penalty_weights`` for these columns."""
     weights = read_penalty_weights(model.penalty_weights, n_features, names)
-    return settings if weights is None else replace(settings, penalty_weights=weights)
+    return settings if weights is None else settings._replace(penalty_weights=weights)
 
 
 def _check_numbers(model: Any) -> None:
@@ -237,11 +236,11 @@ def _read_options(options: Any, precondition: bool) -> tuple[Constants, dict[str
 def _read_seed(random_state: Any) -> int:
     if random_state is None:  # As in scikit-learn, np.random.seed then repeats a fit.
         random_state = check_random_state(None)
-    if isinstance(random_state, (int, Integral)) and int(random_state) >= 0:
-        return int(random_state)
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**32))
     allowed = "None, a whole number of at least 0, a RandomState or a Generator"
-    is_state = isinstance(random_state, np.random.RandomState)
-    _require(is_state, "random_state", random_state, allowed)
-    return int(random_state.randint(2**31 - 1))
+    holds = isinstance(random_state, (int, Integral)) and int(random_state) >= 0
+    _require(holds, "random_state", random_state, allowed)
+    return int(random_state)

@@ -95,8 +95,8 @@ def encode_labels(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the sorted classes, and each label's place among them as int32."""
     if y.dtype.kind in "biuf":
         # Few whole numbers, the usual case, need no sort.
-        low, high = y.min(), y.max()
-        if -(2**15) < float(low) <= float(high) < 2**15:
+        low, high = y.item(y.argmin()), y.item(y.argmax())  # NaN, if y has any.
+        if -(2**15) < low <= high < 2**15:
             codes = y.astype(np.int32)
             if y.dtype.kind != "f" or (codes == y).all():
                 classes, codes = _encode_small(codes, int(low), int(high), y.dtype)
@@ -130,7 +130,7 @@ def _encode_small(
     if low:
         codes -= low
     if high - low == 1:
-        return np.array([low, high]).astype(dtype), codes
+        return np.array([low, high], dtype), codes
     present = np.bincount(codes) > 0
     if not present.all():
         codes = (np.cumsum(present, dtype=np.int32) - 1).take(codes)

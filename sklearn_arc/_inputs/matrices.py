@@ -77,7 +77,7 @@ def check_size(n_unknowns: int) -> None:
 def as_contiguous(X: Any) -> Any:
     """Return checked X in memory that the kernels can walk, copying only if needed."""
     check_size(X.shape[1])
-    if not sparse.issparse(X):
+    if isinstance(X, np.ndarray):
         X = np.asarray(X, order="F" if X.flags.f_contiguous else "C")
         return X if X.flags.aligned else X.copy(order="K")
     parts = X.data, X.indices

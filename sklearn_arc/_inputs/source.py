@@ -65,7 +65,8 @@ class LocalSource(Source):
         if len(classes) > len(self.classes):
             labels = np.searchsorted(classes, self.classes).astype(np.int32)[labels]
         if len(set(factors.tolist())) == 1:
-            shares = np.full(len(labels), factors[0])
+            shares = np.empty(len(labels))
+            shares.fill(factors[0])
         else:
             shares = factors.take(labels)
         if self._weights is not None:

@@ -62,7 +62,7 @@ def class_factors(
             "A classifier needs rows of at least two."
         )
     if class_weight is None and 1e-300 <= sum(totals.tolist()) < np.inf:
-        return np.ones(len(classes))
+        return np.array([1.0] * len(classes))
     with np.errstate(over="ignore", invalid="ignore"):
         factors = _read_class_weight(class_weight, classes, totals)
         total = float((totals * factors).sum())

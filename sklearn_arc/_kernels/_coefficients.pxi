@@ -1,54 +1,148 @@
 # Operations on arrays that are shaped like the coefficients, in one pass each.
 # Their twins in coefficient_twins.py say what they compute.
 
-def penalised(sums, coef, l2, scale=None):
+cdef vectorised times_upper(
+    const double* upper, Py_ssize_t size, bint transposed, Py_ssize_t n, const double* x,
+    double* out,
+) noexcept nogil:
+    """Multiply each of n margins' coefficients by a triangle, or by I if it is NULL."""
+    cdef Py_ssize_t i, j, k
+    cdef double entry
+    cdef const double* source
+    cdef double* target
+    if upper == NULL:
+        memcpy(out, x, size * n * sizeof(double))
+        return
+    memset(out, 0, size * n * sizeof(double))
+    if n > 1 and dgemm != NULL and <double>size * size * n >= LEAST_GEMM_WORK / 8:
+        add_product(out, n, size, n, size, upper, size, transposed, x, n, False)
+        return
+    for i in range(size):
+        if n == 1 and transposed:
+            add_multiple(x[i], upper + i * size + i, out + i, size - i)
+        elif n == 1:
+            add_dot(upper + i * size + i, x + i, size - i, out + i)
+        for j in range(i, size if n > 1 else 0):
+            entry = upper[i * size + j]
+            source, target = x + (i if transposed else j) * n, out + (j if transposed else i) * n
+            for k in range(n):
+                target[k] += entry * source[k]
+
+
+def to_coef(x, scale, whitener):
+    cdef Py_ssize_t j, k, size = len(scale), n = len(x) // size
+    cdef const double* source = doubles_of(x)
+    cdef const double* factors = doubles_of(scale)
+    cdef const double* triangle = doubles_of(whitener)
+    coef = empty((size, n))
+    cdef double* out = doubles_of(coef)
+    with nogil:
+        if triangle:
+            times_upper(triangle, size, False, n, source, out)
+            source = out
+        for j in range(size if n == 1 else 0):  # A loop of its own, which vectorises.
+            out[j] = source[j] * factors[j]
+        for j in range(size if n > 1 else 0):
+            for k in range(j * n, j * n + n):
+                out[k] = source[k] * factors[j]
+    return coef
+
+
+def from_coef(coef, scale, upper):
+    cdef Py_ssize_t[2] shape
+    cdef const double* source = doubles_of(coef, shape)
+    cdef const double* factors = doubles_of(scale)
+    cdef Py_ssize_t j, k, size = shape[0], n = shape[1]
+    scaled = empty(size * n)
+    cdef double* out = doubles_of(scaled)
+    for j in range(size):
+        for k in range(j * n, j * n + n):
+            out[k] = source[k] / factors[j] if factors[j] > 0 else 0
+    return with_triangle(upper, False, scaled, out, size, n)
+
+
+def pull_back(sums, coef, l2, scale, whitener):
     cdef Py_ssize_t[2] shape
     cdef const double* values = doubles_of(coef, shape)
     cdef const double* slopes = doubles_of(sums)
     cdef const double* strengths = doubles_of(l2)
     cdef const double* factors = doubles_of(scale)
     cdef Py_ssize_t j, k, size = shape[0], n = shape[1]
-    result = empty((size, n))
-    cdef double* out = doubles_of(result)
-    cdef double total = 0, slope, factor
+    scaled = empty(size * n)
+    cdef double* out = doubles_of(scaled)
+    cdef double total = 0, slope
     with nogil:
-        for j in range(size if n == 1 else 0):  # A loop of its own, which vectorises.
+        for j in range(size if n == 1 else 0):
             slope = strengths[j] * values[j]
             total += slope * values[j]
-            out[j] = (slopes[j] + slope) * (factors[j] if factors else 1)
+            out[j] = (slopes[j] + slope) * factors[j]
         for j in range(size if n > 1 else 0):
-            factor = factors[j] if factors else 1
             for k in range(j * n, j * n + n):
                 slope = strengths[j] * values[k]
                 total += slope * values[k]
-                out[k] = (slopes[k] + slope) * factor
-    return 0.5 * total, result
+                out[k] = (slopes[k] + slope) * factors[j]
+    return 0.5 * total, with_triangle(whitener, True, scaled, out, size, n)
 
 
-def subtract_means(double[:, ::1] table):
-    cdef Py_ssize_t j, k, n = table.shape[1]
+cdef object with_triangle(
+    upper, bint transposed, vector, const double* values, Py_ssize_t size, Py_ssize_t n
+):
+    """Return ``times_upper`` of a flat vector, which has these values."""
+    if upper is None:
+        return vector
+    product = empty(size * n)
+    cdef const double* triangle = doubles_of(upper)
+    cdef double* out = doubles_of(product)
+    with nogil:
+        times_upper(triangle, size, transposed, n, values, out)
+    return product
+
+
+def subtract_means(table):
+    cdef Py_ssize_t[2] shape
+    cdef double* values = doubles_of(table, shape)
+    cdef Py_ssize_t j, k, n = shape[1]
     cdef double mean
     with nogil:
-        for j in range(table.shape[0]):
+        for j in range(shape[0]):
             mean = 0
-            for k in range(n):
-                mean += table[j, k]
+            for k in range(j * n, j * n + n):
+                mean += values[k]
             mean /= n
-            for k in range(n):
-                table[j, k] -= mean
+            for k in range(j * n, j * n + n):
+                values[k] -= mean
 
 
-def quadratic_gain(
-    const double[:, ::1] gradient, const double[::1] noise, const double[::1] curvature
-):
-    cdef Py_ssize_t j, k
+def means_and_variances(sums, pivot):
+    cdef Py_ssize_t[2] shape
+    cdef const double* centre = doubles_of(pivot, shape)
+    cdef const double* shifts = doubles_of(sums)
+    cdef const double* squares = shifts + shape[0] + 1
+    means, variances = empty(shape[0]), empty(shape[0])
+    cdef double* mean = doubles_of(means)
+    cdef double* variance = doubles_of(variances)
+    cdef Py_ssize_t j
+    for j in range(shape[0]):
+        if not (squares[j] < 1e290 and fabs(centre[j]) < 1e145):
+            return j
+        mean[j] = centre[j] + shifts[j]
+        variance[j] = larger(squares[j] - shifts[j] * shifts[j], <double>0)
+    return means, variances
+
+
+def quadratic_gain(gradient, noise, curvature):
+    cdef Py_ssize_t[2] shape
+    cdef const double* slopes = doubles_of(gradient)
+    cdef const double* errors = doubles_of(noise, shape)
+    cdef const double* strengths = doubles_of(curvature)
+    cdef Py_ssize_t j, k, n = len(gradient) // shape[0]
     cdef double total = 0, size
     with nogil:
-        for j in range(gradient.shape[0]):
-            for k in range(gradient.shape[1]):
-                size = fabs(gradient[j, k]) - noise[j]
+        for j in range(shape[0]):
+            for k in range(j * n, j * n + n):
+                size = fabs(slopes[k]) - errors[j]
                 size = 0 if size < 0 else size  # NaN must stay NaN.
-                total += size * (size / curvature[j])
+                total += size * (size / strengths[j])
     return 0.5 * total
 
 
@@ -119,23 +213,3 @@ def solve_blocks(const double[:, :, ::1] factors, right):
         for k in range(factors.shape[0]):
             solve_block(&factors[k, 0, 0], &columns[k, 0], factors.shape[1])
     return np.ascontiguousarray(columns.base.T)
-
-
-def join_class_pairs(const double[:, :, ::1] grams, Py_ssize_t n):
-    cdef Py_ssize_t i, j, a, b, pair, size = grams.shape[1], ld = size * n
-    result = np.zeros((ld, ld))
-    cdef double* out = <double*>address_of(result)
-    cdef double* block
-    cdef double value
-    with nogil:
-        for i in range(size):
-            pair = 0
-            for a in range(n):
-                for b in range(a + 1, n):
-                    for j in range(size):
-                        block, value = out + (i * ld + j) * n, grams[pair, i, j]
-                        block[a * ld + b] = block[b * ld + a] = -value
-                        block[a * ld + a] += value
-                        block[b * ld + b] += value
-                    pair += 1
-    return result

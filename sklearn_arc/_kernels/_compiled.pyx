@@ -8,14 +8,16 @@ They trust their arguments: sparse indices and labels are checked before a fit.
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 )
-from cpython.bytearray cimport PyByteArray_AS_STRING
-from libc.math cimport fabs, fabsf
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_FromStringAndSize
+from libc.math cimport fabs, fabsf, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
 import numpy as np
 
-cdef object empty = np.empty
+from . import matrix_twins
+
+cdef object empty = np.empty, ndarray = np.ndarray
 
 cdef extern from "Python.h":
     const bint PY_BIG_ENDIAN
@@ -113,6 +115,7 @@ include "_separate.pxi"
 include "_descent.pxi"
 include "_draw.pxi"
 include "_coefficients.pxi"
+include "_matrices.pxi"
 
 
 cdef void* address_of(array) except? NULL:
@@ -149,6 +152,16 @@ cdef inline double* doubles_of(array, Py_ssize_t* shape=NULL) except? NULL:
     return <double*>items_of(array, sizeof(double), shape)
 
 
+cdef const int64_t* chosen_rows(rows) except? NULL:
+    """Return NULL for rows that are the first of X, in order, which are faster to read."""
+    cdef const int64_t* chosen = <int64_t*>items_of(rows, 8)
+    cdef Py_ssize_t i
+    for i in range(len(rows)):
+        if chosen[i] != i:
+            return chosen
+    return NULL
+
+
 cdef class Kernels:
     cdef View x
     cdef object arrays  # Keeps alive what the view points to.
@@ -156,7 +169,7 @@ cdef class Kernels:
     def __init__(self, X, centre, dense=None, full=None, shift=None):
         self.x.n_rows, self.x.n_features = X.shape
         indices = indptr = entries = None
-        if isinstance(X, np.ndarray):
+        if isinstance(X, ndarray):
             dense = X
         else:
             if X.shape[1] >> 32:
@@ -210,15 +223,16 @@ cdef class Kernels:
                 total = evaluate_rows(&w, t, s, <double*>s.table, at, sizes, bounds, out)
         return total, gradient
 
-    def moments(self, Py_ssize_t start, Py_ssize_t stop, const double[::1] weights):
+    def moments(self, Py_ssize_t start, Py_ssize_t stop, weights):
+        cdef const double* factors = doubles_of(weights)
         cdef Walk w = make_walk(self.x, NULL, start, stop, 1, 8, False)
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, 8, 1)
-        sums = np.empty((2, self.x.n_features + 1, 1))
+        sums = empty((2, self.x.n_features + 1, 1))
         cdef double* out = <double*>address_of(sums)
         with nogil:
-            sum_moments(&w, s, <double*>s.table, &weights[0], 0, <double*>NULL, out)
+            sum_moments(&w, s, <double*>s.table, factors, 0, <double*>NULL, out)
         return sums
 
     def project(
@@ -286,7 +300,7 @@ cdef class Kernels:
             raise TypeError("Rows with a dense and a sparse part have only sparse_grams.")
         if x.indptr:
             x.layout, x.n_dense = CSR, x.n_features
-        cdef Walk w = make_walk(x, <int64_t*>items_of(rows, 8), 0, len(rows), 1, itemsize, True)
+        cdef Walk w = make_walk(x, chosen_rows(rows), 0, len(rows), 1, itemsize, True)
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, itemsize, 2)
@@ -341,7 +355,10 @@ cdef class Sample:
         # With one margin, only the dense part is ever multiplied in float32.
         self.single = single and (n_outputs > 1 or kernels.x.n_dense > 0)
         cdef Py_ssize_t itemsize = 4 if self.single else 8
-        cdef Walk w = make_walk(kernels.x, <int64_t*>items_of(rows, 8), 0, size, n_outputs, itemsize, False)
+        cdef const int64_t* chosen = chosen_rows(rows)
+        if keep:  # Rows that are read in place could not be kept.
+            chosen = <int64_t*>items_of(rows, 8)
+        cdef Walk w = make_walk(kernels.x, chosen, 0, size, n_outputs, itemsize, False)
         memory, tiles = make_space(&w, &self.t, &self.space, itemsize, 1), None
         if keep and w.x.n_dense:
             length = (size + w.step - 1) // w.step * w.tile_length

@@ -24,17 +24,35 @@ cdef void find_runs(
     firsts[count], below[count] = last - last % RUN, total
 
 
-def draw(const double[::1] masses, double share, const double[::1] offsets):
-    cdef Py_ssize_t j, k, row, last = masses.shape[0] - 1, size = offsets.shape[0]
+cdef vectorised add_values(const double* values, Py_ssize_t size, double* out) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef doubles even = splat(0), odd = even
+    for j from 0 <= j <= size - 2 * LANES by 2 * LANES:
+        even, odd = add(even, read(values + j)), add(odd, read(values + j + LANES))
+    even = add(even, odd)
+    out[0] += lane_sum(even)
+    for j in range(size - size % (2 * LANES), size):
+        out[0] += values[j]
+
+
+def draw(all_masses, all_offsets):
+    cdef const double* masses = doubles_of(all_masses)
+    cdef const double* offsets = doubles_of(all_offsets)
+    cdef Py_ssize_t j, k, row, last = len(all_masses) - 1, size = len(all_offsets)
     rows, factors = np.zeros(size + 1, np.int64), np.zeros(size + 1)
     cdef int64_t* found = <int64_t*>address_of(rows)
     cdef double* counts = <double*>address_of(factors)
     cdef Py_ssize_t first = 0, n = 0, previous = -1, repeats = 0
-    cdef double below = 0, left, mass
+    cdef double below = 0, share = 0, left, mass
+    with nogil:
+        add_values(masses, last + 1, &share)
+        share /= size
+    if not share > 0:
+        return None
     with nogil:
         while last > 0 and masses[last] == 0:
             last -= 1
-        find_runs(&masses[0], last, share, &offsets[0], size, found, counts)
+        find_runs(masses, last, share, offsets, size, found, counts)
         for j in range(size):
             first, below = max(first, found[j]), larger(below, counts[j])
             row, left = first, (j + offsets[j]) * share - below

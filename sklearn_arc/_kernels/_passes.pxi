@@ -9,12 +9,13 @@ cdef struct Space:
 
 
 cdef object make_space(Walk* w, Terms* t, Space* s, Py_ssize_t itemsize, int n_tiles):
-    """Return the memory, all zero, that the pointers lead into."""
+    """Return the memory that the pointers lead into. All but the tiles is zero."""
     cdef Py_ssize_t tile = w.tile_length * itemsize, coef = w.coef_length * itemsize
     cdef Py_ssize_t line = w.ldt * itemsize, spare = w.lds * line
     cdef Py_ssize_t rest = 2 * coef + (w.n_outputs + WORK_LINES) * line + spare
-    memory = bytearray(n_tiles * tile + rest + 64)
+    memory = PyByteArray_FromStringAndSize(NULL, n_tiles * tile + rest + 64)
     s.table = aligned(PyByteArray_AS_STRING(memory))
+    memset(s.table, 0, rest)
     t.work, t.ld, t.n_outputs = s.table + w.n_outputs * line, w.ldt, w.n_outputs
     w.spare = <char*>t.work + WORK_LINES * line
     s.coef = <char*>w.spare + spare

@@ -82,4 +82,6 @@ cdef vectorised add_gram(
         for j in range(size):
             for i in range(n):
                 weighted[j * ld + i] = weights[i] * tile[j * ld + i]
+            for i in range(n, padded(n, sizeof(real))):
+                weighted[j * ld + i] = 0
         dots(out, w.ldc, size, weighted, size, tile, ld, padded(n, sizeof(real)), True)

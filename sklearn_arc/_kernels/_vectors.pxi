@@ -34,6 +34,14 @@ cdef vectorised add_dot(
     out[0] += total
 
 
+cdef vectorised add_multiple(
+    double factor, const double* source, double* target, Py_ssize_t size
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(size):
+        target[j] += factor * source[j]
+
+
 cdef vectorised dense_dots(
     const real* rows, Py_ssize_t size, Py_ssize_t d, const double* centre,
     const double* vector, double* out, bint squared,

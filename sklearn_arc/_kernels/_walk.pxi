@@ -141,7 +141,23 @@ cdef vectorised load_from(Walk* w, const stored* values, real* tile) noexcept no
                 tile[j * ld + i] = <real>(source[row_at(w, i)] - offset)
         return
     whole = d - d % LANES
-    for i in range(size):
+    cdef Py_ssize_t done = size - size % 4 if w.form == BY_COLUMN else 0
+    cdef const stored* a
+    cdef const stored* b
+    cdef const stored* c
+    cdef real* target
+    for i from 0 <= i < done by 4:  # Four rows fill a vector for each column.
+        source, a = values + row_at(w, i) * d, values + row_at(w, i + 1) * d
+        b, c = values + row_at(w, i + 2) * d, values + row_at(w, i + 3) * d
+        for j in range(4 if w.rows and w.start + i + 12 <= w.stop else 0):
+            prefetch_range(values + row_at(w, i + 8 + j) * d, min(d * <count>sizeof(stored), 512))
+        for j in range(d):
+            target, offset = tile + j * ld + i, centre[j]
+            target[0], target[1], target[2], target[3] = (
+                <real>(source[j] - offset), <real>(a[j] - offset),
+                <real>(b[j] - offset), <real>(c[j] - offset),
+            )
+    for i in range(done, size):
         source = values + row_at(w, i) * d
         if w.rows and w.start + i + 6 < w.stop:
             prefetch_range(values + row_at(w, i + 6) * d, min(d * <count>sizeof(stored), 512))

@@ -10,14 +10,36 @@ import numpy as np
 from scipy.linalg import lapack
 
 
-def penalised(
-    sums: np.ndarray, coef: np.ndarray, l2: np.ndarray, scale: np.ndarray | None = None
+def to_coef(
+    x: np.ndarray, scale: np.ndarray, whitener: np.ndarray | None
+) -> np.ndarray:
+    """Return scale · (W x). Here and below, a triangle of None stands for I."""
+    table = x.reshape(len(scale), -1)
+    return scale[:, None] * (table if whitener is None else whitener.dot(table))
+
+
+def from_coef(
+    coef: np.ndarray, scale: np.ndarray, upper: np.ndarray | None
+) -> np.ndarray:
+    """Undo ``to_coef``, given W⁻¹. A coefficient whose scale is 0 is taken as 0."""
+    column = scale[:, None]
+    scaled = np.divide(coef, column, out=np.zeros(coef.shape), where=column > 0)
+    return (scaled if upper is None else upper.dot(scaled)).ravel()
+
+
+def pull_back(
+    sums: np.ndarray,
+    coef: np.ndarray,
+    l2: np.ndarray,
+    scale: np.ndarray,
+    whitener: np.ndarray | None,
 ) -> tuple[float, np.ndarray]:
-    """Return the L2 penalty, and its gradient plus ``sums``, times ``scale``."""
+    """Return the L2 penalty, and its gradient plus ``sums`` as a gradient by x."""
     gradient = l2[:, None] * coef
     value = 0.5 * float(gradient.ravel().dot(coef.ravel()))
     gradient += sums
-    return value, gradient if scale is None else gradient * scale[:, None]
+    gradient *= scale[:, None]
+    return value, (gradient if whitener is None else whitener.T.dot(gradient)).ravel()
 
 
 def subtract_means(table: np.ndarray) -> None:
@@ -25,11 +47,21 @@ def subtract_means(table: np.ndarray) -> None:
     table -= table.mean(axis=1, keepdims=True)
 
 
+def means_and_variances(
+    sums: np.ndarray, pivot: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | int:
+    """Finish ``Kernels.moments`` about a pivot, or name a column that is too large."""
+    shift, squares = sums[:, :-1, 0]
+    if not (usable := (squares < 1e290) & (np.abs(pivot) < 1e145)).all():
+        return int(usable.argmin())
+    return pivot + shift, np.maximum(squares - shift * shift, 0.0)
+
+
 def quadratic_gain(
     gradient: np.ndarray, noise: np.ndarray, curvature: np.ndarray
 ) -> float:
-    """Return Σ g² / (2 curvature), where g is the gradient's excess over the noise."""
-    sizes = np.maximum(np.abs(gradient) - noise[:, None], 0)
+    """Return Σ g² / (2 curvature), for the flattened gradient's excess g over noise."""
+    sizes = np.maximum(np.abs(gradient).reshape(len(noise), -1) - noise[:, None], 0)
     return 0.5 * float(np.vdot(sizes, sizes / curvature[:, None]))
 
 
@@ -63,14 +95,3 @@ def solve_blocks(factors: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Solve L Lᵀ x = b for each lower triangle L and its own column b."""
     pairs = zip(factors, right.T, strict=True)
     return np.column_stack([lapack.dpotrs(L.T, column)[0] for L, column in pairs])
-
-
-def join_class_pairs(grams: np.ndarray, n_outputs: int) -> np.ndarray:
-    """Return the Hessian whose block for classes j < k is minus their Gram matrix."""
-    size, (first, second) = grams.shape[1], np.triu_indices(n_outputs, 1)
-    blocks = np.zeros((n_outputs, n_outputs, size, size))
-    blocks[first, second] = blocks[second, first] = -grams
-    # A change that all margins share has no effect, which gives the diagonal.
-    own = np.arange(n_outputs)
-    blocks[own, own] = -blocks.sum(axis=1)
-    return blocks.transpose(2, 0, 3, 1).reshape(size * n_outputs, -1)

@@ -196,14 +196,17 @@ class Threads:
                 task(number)
 
     def sum(self, task: Callable[[Block], Any], blocks: Sequence[Block]) -> Any:
-        """Add up the task's results in batches. The first result is overwritten."""
+        """Add up the task's results in batches. The first result is overwritten.
+
+        As in the kernels, a sum may overflow with no warning, for the caller to report.
+        """
         if len(blocks) == 1:
             return task(blocks[0])
         total, batch = None, 1 if self.count == 1 else 16 * self.count
         for first in range(0, len(blocks), batch):
-            for result in self.map(task, blocks[first : first + batch]):
-                if total is None:
-                    total = result
-                else:
-                    total += result
+            results = self.map(task, blocks[first : first + batch])
+            total = results.pop(0) if total is None else total
+            with np.errstate(invalid="ignore", over="ignore"):
+                while results:
+                    total += results.pop(0)
         return total

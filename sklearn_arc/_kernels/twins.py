@@ -13,15 +13,22 @@ import numpy as np
 from scipy import sparse
 
 from .coefficient_twins import factor_diagonal as factor_diagonal
-from .coefficient_twins import join_class_pairs as join_class_pairs
-from .coefficient_twins import penalised as penalised
+from .coefficient_twins import from_coef as from_coef
+from .coefficient_twins import means_and_variances as means_and_variances
+from .coefficient_twins import pull_back as pull_back
 from .coefficient_twins import quadratic_gain as quadratic_gain
 from .coefficient_twins import solve_blocks as solve_blocks
 from .coefficient_twins import solve_diagonal as solve_diagonal
 from .coefficient_twins import subtract_means as subtract_means
+from .coefficient_twins import to_coef as to_coef
 from .descent_twins import ColumnQuadratic as ColumnQuadratic
 from .descent_twins import FormedQuadratic as FormedQuadratic
 from .losses import Loss
+from .matrix_twins import class_pair_entries as class_pair_entries
+from .matrix_twins import join_class_pairs as join_class_pairs
+from .matrix_twins import scale_symmetric as scale_symmetric
+from .matrix_twins import solve_shifted as solve_shifted
+from .matrix_twins import whiten as whiten
 
 _TILE_ENTRIES = 1 << 17
 
@@ -326,14 +333,16 @@ def _squared(tile: Any) -> Any:
 
 
 def draw(
-    masses: np.ndarray, share: float, offsets: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pick a row at an offset into each share of the running mass.
+    masses: np.ndarray, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Pick a row at an offset into each equal share of the mass, if there is any.
 
     Return the distinct rows, and how much more mass each stands for than its own.
     A row of two shares or more is certain to be picked, and stands for itself.
     """
     running = np.cumsum(masses)
+    if not (share := running[-1] / len(offsets)) > 0:
+        return None
     targets = (np.arange(len(offsets)) + offsets) * share
     places = np.searchsorted(running, targets, side="right")
     places = np.minimum(places, masses.nonzero()[0][-1])

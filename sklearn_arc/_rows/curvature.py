@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -68,16 +67,13 @@ class LocalCurvature(Curvature):
         n_outputs, size = self._n_outputs, self._matrix.n_features + 1
         if n_outputs == 1:
             return self._matrix.grams(self._rows, self._terms(0))[0]
-        first, second = _class_pairs(n_outputs)
-        q, p = self._terms(0), self._terms(1)
-        # A row's entries off the diagonal are −(p_j r_k + r_j p_k).
-        r = q - 0.5 * q.sum(axis=0) * p
+        q, p, n_pairs = self._terms(0), self._terms(1), n_outputs * (n_outputs - 1) // 2
         step = max(1, _PAIR_ENTRIES // len(self._rows))
-        grams = np.empty((len(first), size, size))
-        for start in range(0, len(first), step):
-            j, k = first[start : start + step], second[start : start + step]
-            entries = p[j] * r[k] + r[j] * p[k]
-            grams[start : start + len(j)] = self._matrix.grams(self._rows, entries)
+        grams = np.empty((n_pairs, size, size))
+        for start in range(0, n_pairs, step):
+            stop = min(start + step, n_pairs)
+            entries = loader.active.class_pair_entries(q, p, start, stop)
+            grams[start:stop] = self._matrix.grams(self._rows, entries)
         return loader.active.join_class_pairs(grams, n_outputs)
 
     def class_blocks(self, size: int) -> np.ndarray:
@@ -114,8 +110,6 @@ class LocalCurvature(Curvature):
 
     def drop_overshooting_terms(self, change: np.ndarray) -> DroppedTerms:
         dropped = DroppedTerms(0, 0.0, np.zeros(change.shape))
-        if not np.count_nonzero(change[:-1]) and _range(change[-1:])[0] <= SAFE_CHANGE:
-            return dropped
         for part, (first, stop) in zip(self._parts, self._blocks, strict=True):
             for own, changes in self._matrix.margins(change, self._rows[first:stop]):
                 if len(far := (_range(changes) > SAFE_CHANGE).nonzero()[0]):
@@ -160,9 +154,3 @@ def _range(changes: np.ndarray) -> np.ndarray:
     if changes.shape[1] == 1:
         return np.abs(changes[:, 0])
     return np.ptp(changes.T.copy(), axis=0)  # NumPy reduces short rows slowly.
-
-
-@cache
-def _class_pairs(n_outputs: int) -> tuple[np.ndarray, ...]:
-    """Return the j and the k of the pairs j < k."""
-    return np.triu_indices(n_outputs, 1)

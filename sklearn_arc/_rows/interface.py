@@ -127,7 +127,7 @@ class Rows(ABC, Generic[InMemory]):
         """Return the columns' means and variances. Refuses NaN and infinity."""
 
     @abstractmethod
-    def centred(self, centre: np.ndarray, far: np.ndarray) -> Rows:
+    def centred(self, centre: np.ndarray, far: np.ndarray | None) -> Rows:
         """Centre the rows. ``far`` marks columns whose centre dwarfs their spread."""
 
     @abstractmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -59,7 +60,7 @@ class LocalRows(Rows["LocalRows"]):
         matrix = self.matrix.in_best_storage(self.weights, self.n_outputs)
         return self if matrix is self.matrix else self._with_matrix(matrix)
 
-    def centred(self, centre: np.ndarray, far: np.ndarray) -> LocalRows:
+    def centred(self, centre: np.ndarray, far: np.ndarray | None) -> LocalRows:
         return self._with_matrix(self.matrix.centred(centre, far))
 
     def _with_matrix(self, matrix: Matrix) -> LocalRows:
@@ -135,15 +136,16 @@ class LocalRows(Rows["LocalRows"]):
         matrix, importance = self.matrix, np.empty(self.n_rows)
         rows = self.labels, self.weights, self.norms, importance
         arguments = self.loss, coef, *rows, single
-        losses: dict[Any, float] = {}
+        losses: list[float] = []
 
         def gradient_of(block: tuple[int, int]) -> np.ndarray:
-            losses[block], gradient = matrix.kernels.evaluate(*block, *arguments)
+            loss, gradient = matrix.kernels.evaluate(*block, *arguments)
+            losses.append(loss)
             return gradient
 
         gradient = matrix.threads.sum(gradient_of, self._blocks)
-        loss = sum(map(losses.__getitem__, self._blocks))
-        return LocalEvaluation(coef, loss, gradient, importance)
+        # An exact sum does not depend on the order in which the threads end.
+        return LocalEvaluation(coef, math.fsum(losses), gradient, importance)
 
     def hessian_bound(self, at: LocalEvaluation, by_importance: bool) -> float:
         if by_importance:

@@ -86,10 +86,10 @@ class Matrix:
         """Return the same stored rows, with another centre."""
         return Matrix(self.X, self.threads, centre, self._parts)
 
-    def centred(self, centre: np.ndarray, far: np.ndarray) -> Matrix:
+    def centred(self, centre: np.ndarray, far: np.ndarray | None) -> Matrix:
         """Centre the rows. ``far`` marks columns whose centre dwarfs their spread."""
         parts = self._parts
-        if self.is_sparse and np.count_nonzero(far):
+        if self.is_sparse and far is not None and far.any():
             # Moving such a centre into the intercept would cancel the column's digits.
             # Nearly all its entries are stored, and dense columns are centred exactly.
             is_full = far.copy()
@@ -154,12 +154,10 @@ class Matrix:
         return split(self.n_rows, work, self.n_features * n_outputs)
 
     def moments(self, weights: np.ndarray) -> np.ndarray:
-        """Return the columns' weighted sums and sums of squares."""
-        with np.errstate(invalid="ignore", over="ignore"):  # The caller reports these.
-            moments = self.threads.sum(
-                lambda block: self.kernels.moments(*block, weights), self.blocks()
-            )
-        return moments[:, :-1, 0]
+        """Return the columns' weighted sums and sums of squares, finite or not."""
+        return self.threads.sum(
+            lambda block: self.kernels.moments(*block, weights), self.blocks()
+        )
 
     def margins(
         self, coef: np.ndarray, rows: np.ndarray | None = None

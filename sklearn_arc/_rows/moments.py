@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn import config_context
 from sklearn.utils import assert_all_finite
 
+from .._kernels import loader
 from .matrix import Matrix
 
 
@@ -39,11 +40,10 @@ def column_moments(
 def _about(
     matrix: Matrix, pivot: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    shift, squares = matrix.moments(weights)
-    usable = (squares < 1e290) & (np.abs(pivot) < 1e145)
-    if np.count_nonzero(usable) < len(usable):
-        _refuse(matrix, int(usable.argmin()))
-    return pivot + shift, np.maximum(squares - shift * shift, 0.0)
+    found = loader.active.means_and_variances(matrix.moments(weights), pivot)
+    if isinstance(found, int):
+        _refuse(matrix, found)
+    return found
 
 
 def _refuse(matrix: Matrix, column: int) -> NoReturn:

@@ -15,7 +15,7 @@ from scipy import sparse
 from .._kernels import loader
 from .._kernels.threads import Threads
 from .costs import RowCosts, entry_costs
-from .sampling import even_offsets
+from .sampling import draw_in_proportion
 
 # These few rows estimate the share of a column's exceptions to within about 0.05.
 _INSPECTED_ROWS = 63
@@ -57,7 +57,10 @@ def choose_split(
     n_features = X.shape[1]
     if not (costs.is_sparse or _repeats_values(X)):
         return None
-    rows = _spread_rows(weights)
+    # By weight, so that a usual value is near its column's weighted mean, and
+    # subtracting it loses no digits.
+    size = min(_INSPECTED_ROWS, len(weights) - 1)
+    rows = draw_in_proportion(weights, size, None, retries=0).rows
     if costs.is_sparse:
         usual = np.zeros(n_features)
         counts = np.bincount(X.indices[_entries(X, rows)[1]], minlength=n_features)
@@ -90,15 +93,6 @@ def _repeats_values(X: np.ndarray) -> bool:
     usual, so that over a quarter of two rows' entries are equal."""
     few = X[:: len(X) // 8 + 1]
     return 4 * int(np.count_nonzero(few[1:] == few[:-1])) > few[1:].size
-
-
-def _spread_rows(weights: np.ndarray) -> np.ndarray:
-    """Draw rows by weight, so that a usual value is near its column's weighted mean.
-
-    Subtracting it then loses no digits.
-    """
-    offsets = even_offsets(_INSPECTED_ROWS)
-    return loader.active.draw(weights, weights.sum() / _INSPECTED_ROWS, offsets)[0]
 
 
 def _entries(X: Any, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -62,14 +62,13 @@ def draw_in_proportion(
     """
     if size >= len(masses):
         return _every_row(len(masses))
-    share = float(masses.sum()) / size
-    if not share > 0:
+    offsets = _even_offsets(size) if rng is None else rng.random(size)
+    if not (drawn := loader.active.draw(masses, offsets)):
         return draw_uniformly(len(masses), size, rng or np.random.default_rng(0))
-    offsets = even_offsets(size) if rng is None else rng.random(size)
-    rows, factors = loader.active.draw(masses, share, offsets)
-    if retries and 8 * len(rows) < size:
-        return _draw_around(masses > 2 * share, masses, size, rng, retries - 1)
-    return Sample(rows, factors)
+    if retries and 8 * len(drawn[0]) < size:
+        is_heavy = masses > 2 * masses.sum() / size
+        return _draw_around(is_heavy, masses, size, rng, retries - 1)
+    return Sample(*drawn)
 
 
 def _every_row(n_rows: int) -> Sample:
@@ -77,7 +76,7 @@ def _every_row(n_rows: int) -> Sample:
 
 
 @lru_cache(maxsize=4)
-def even_offsets(size: int) -> np.ndarray:
+def _even_offsets(size: int) -> np.ndarray:
     """Multiples of the golden ratio stay out of step with any period in the rows."""
     return np.arange(size) * _GOLDEN_RATIO % 1
 

@@ -7,10 +7,11 @@ start, so that tolerances and step lengths mean the same on all data.
 from __future__ import annotations
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
+from .._engine.subproblem.cholesky import ShiftedStep
 from .._kernels import loader
 from .._rows.interface import Rows
 from .._rows.moments import far_columns
@@ -19,10 +20,7 @@ from .plan import Plan
 from .settings import Settings
 from .statistics import ColumnStatistics
 
-# A column with less than this share of its own variance depends on the others.
-_DEPENDENT = 1e-13
-_DEPENDENT_FLOOR = 1e-2
-# Unscaled, such a column's curvature leaves no digits for a column of ordinary size.
+# Unscaled, a larger column's curvature leaves no digits for a column of ordinary size.
 _LARGEST_UNSCALED = 1e10
 
 
@@ -50,7 +48,8 @@ class CentredColumns:
             self.rows = rows.centred(self.centre, is_full)
         else:
             self.centre = location
-            self.rows = rows.centred(location, far_columns(location, squares))
+            far = far_columns(location, squares) if plan.costs.is_sparse else None
+            self.rows = rows.centred(location, far)
         if self.centre is not location:
             squares = squares + (location - self.centre) ** 2
         #: Of shape (d + 1,). The intercept's column of ones is last.
@@ -74,9 +73,6 @@ class CentredColumns:
             moments = self.rows.second_moments(self._sample_size, self._rng)
             if len(outliers := self.statistics.with_outliers):
                 moments[outliers] = moments[:, outliers] = 0
-            # The sample can miss a rare column, but its true mean square is known.
-            diagonal, squares = moments.ravel()[:: len(moments) + 1], self.mean_squares
-            np.copyto(diagonal, squares, where=diagonal < 0.5 * squares)
             self._second_moments = moments
         return self._second_moments
 
@@ -93,12 +89,17 @@ def choose_coordinates(
     ridge = penalty.l2 * round(1 / loss.curvature_at_zero)
     # Each class has a K-th of the rows, and so of the curvature and the gradient.
     factor = math.sqrt(loss.n_classes / 2)
-    if plan.whitening_rows:
-        return WhitenedCoordinates(columns, ridge, factor)
-    # Under L1, a column too small ever to repay its penalty is not scaled up either.
-    return Coordinates(
-        factor * columns.scale(ridge + np.minimum(penalty.l1, 1e100) ** 2)
-    )
+    if not plan.whitening_rows:
+        # Under L1, a column too small ever to repay its penalty is not scaled up.
+        ridge += np.minimum(penalty.l1, 1e100) ** 2
+        return Coordinates(factor * columns.scale(ridge))
+    scale, moments = columns.scale(ridge), columns.second_moments()
+    if not (found := loader.active.whiten(moments, columns.mean_squares, scale)):
+        raise ValueError(
+            "The covariance of the columns of X cannot be factored. "
+            "Rescale the columns, and remove extreme values."
+        )
+    return Coordinates(factor * scale, Whitening(*found))
 
 
 def _refuse_underflow(
@@ -119,26 +120,40 @@ def _refuse_underflow(
         )
 
 
+class Whitening(NamedTuple):
+    """Cholesky whitening: W = U⁻¹, with UᵀU the scaled columns' covariance + ridge."""
+
+    metric: np.ndarray
+    upper: np.ndarray
+    whitener: np.ndarray
+    #: Whether a column depends on the others, so that its variance was raised.
+    is_floored: bool
+
+
 class Coordinates:
-    """Scaled columns, with W = I. Arrays have the shape of ``coef``."""
+    """Scaled columns, with W = I unless there is a whitening.
 
-    is_whitened = False
+    Vectors by x or by W x are flat, and those by the coefficients have their shape.
+    """
 
-    def __init__(self, scale: np.ndarray) -> None:
-        self.scale = scale
-        self._column = scale[:, None]
+    def __init__(self, scale: np.ndarray, whitening: Whitening | None = None) -> None:
+        self.scale, self.is_whitened = scale, whitening is not None
+        parts: Any = whitening or (None, None, None, False)
+        self._metric, self._upper, self._whitener, self._is_floored = parts
 
     @property
     def magnification(self) -> float:
         """The factor by which whitening magnifies rounding errors in a Hessian."""
-        return 1.0
+        if not self.is_whitened:
+            return 1.0
+        squares = np.einsum("ij,ij->j", self._whitener, self._whitener)
+        return math.inf if self._is_floored else float(squares.max())
 
     def to_coef(self, x: np.ndarray) -> np.ndarray:
-        return self._column * x
+        return loader.active.to_coef(x, self.scale, self._whitener)
 
     def from_coef(self, coef: np.ndarray) -> np.ndarray:
-        live = self._column > 0
-        return np.divide(coef, self._column, out=np.zeros(coef.shape), where=live)
+        return loader.active.from_coef(coef, self.scale, self._upper)
 
     def pull_back(
         self, gradient: np.ndarray, coef: np.ndarray, l2: np.ndarray
@@ -147,108 +162,52 @@ class Coordinates:
 
         ``gradient`` is the loss's, by the coefficients.
         """
-        return loader.active.penalised(gradient, coef, l2, self.scale)
+        return loader.active.pull_back(gradient, coef, l2, self.scale, self._whitener)
 
-    def pull_back_hessian(self, hessian: np.ndarray) -> np.ndarray:
-        """Do the same for a Hessian by the flattened coefficients."""
-        scale = np.repeat(self.scale, len(hessian) // len(self.scale))
-        return hessian * scale * scale[:, None]
+    def pull_back_hessian(self, hessian: np.ndarray, l2: np.ndarray) -> np.ndarray:
+        """Do the same for the loss's Hessian by the flattened coefficients."""
+        hessian, size = hessian.copy(), len(hessian)
+        loader.active.scale_symmetric(hessian, self.scale, l2 * self.scale * self.scale)
+        if not self.is_whitened:
+            return hessian
+        for _ in range(2):
+            hessian = _times(self._whitener.T, hessian).reshape(size, size).T
+        return hessian.T
+
+    def solve_shifted(
+        self, hessian: np.ndarray, l2: np.ndarray, gradient: np.ndarray, shift: float
+    ) -> ShiftedStep | None:
+        """Solve (B + shift I) s = −g, for the B that ``pull_back_hessian`` gives."""
+        return loader.active.solve_shifted(
+            hessian, l2, self.scale, self._metric, self._upper, gradient, shift
+        )
 
     def unwhiten_gradient(self, gradient: np.ndarray) -> np.ndarray:
         """Turn a gradient by x into one by W x."""
-        return gradient
+        return _times(self._upper.T, gradient) if self.is_whitened else gradient
 
     def whiten_step(self, step: np.ndarray) -> np.ndarray:
         """Turn a change of W x into one of x."""
-        return step
+        return _times(self._upper, step) if self.is_whitened else step
 
     def solve_metric(self, gradient: np.ndarray) -> np.ndarray:
-        """Return W Wᵀ times a gradient by W x."""
-        return gradient
+        """Return W Wᵀ times a gradient by W x, if there is a whitening."""
+        return self._whitener.dot(self._whitener.T.dot(gradient))
+
+    def transform(self) -> np.ndarray:
+        """Return the matrix of ``to_coef`` for one margin."""
+        return self.to_coef(np.eye(len(self.scale)).ravel())
 
     def add_shift(self, block: np.ndarray, shift: float) -> None:
         """Add the Hessian of shift · ‖x‖²/2 to a Hessian by W x."""
-        block.ravel()[:: len(block) + 1] += shift
-
-
-class WhitenedCoordinates(Coordinates):
-    """Cholesky whitening: W = L⁻ᵀ, with L Lᵀ the scaled columns' covariance + ridge."""
-
-    is_whitened = True
-
-    def __init__(
-        self, columns: CentredColumns, ridge: np.ndarray, factor: float
-    ) -> None:
-        scale = columns.scale(ridge)
-        super().__init__(factor * scale)
-        self._metric = columns.second_moments() * scale * scale[:, None]
-        diagonal = self._metric.ravel()[:: len(scale) + 1]  # A view.
-        diagonal += 1 - columns.mean_squares * scale * scale
-        self._factor, self._is_floored = _factor_with_floor(self._metric, diagonal)
-        self._whitener = whitener = lapack.dtrtri(self._factor, lower=True)[0].T
-        self.transform = self._column * whitener
-
-    @property
-    def magnification(self) -> float:
-        squares = np.einsum("ij,ij->j", self._whitener, self._whitener)
-        return math.inf if self._is_floored else float(squares.max())
-
-    def to_coef(self, x: np.ndarray) -> np.ndarray:
-        return self.transform.dot(x)
-
-    def from_coef(self, coef: np.ndarray) -> np.ndarray:
-        return self.whiten_step(super().from_coef(coef))
-
-    def pull_back(
-        self, gradient: np.ndarray, coef: np.ndarray, l2: np.ndarray
-    ) -> tuple[float, np.ndarray]:
-        penalty, gradient = loader.active.penalised(gradient, coef, l2)
-        return penalty, self.transform.T.dot(gradient)
-
-    def pull_back_hessian(self, hessian: np.ndarray) -> np.ndarray:
-        size, transposed = len(hessian), self.transform.T
-        if size == len(transposed):
-            return transposed.dot(hessian).dot(self.transform)
-        for _ in range(2):
-            half = transposed.dot(hessian.reshape(len(transposed), -1))
-            hessian = half.reshape(size, size).T
-        return hessian.T
-
-    def unwhiten_gradient(self, gradient: np.ndarray) -> np.ndarray:
-        return self._factor.dot(gradient)
-
-    def whiten_step(self, step: np.ndarray) -> np.ndarray:
-        return self._factor.T.dot(step)
-
-    def solve_metric(self, gradient: np.ndarray) -> np.ndarray:
-        return self._whitener.dot(self._whitener.T.dot(gradient))
-
-    def add_shift(self, block: np.ndarray, shift: float) -> None:
+        if not self.is_whitened:
+            block.ravel()[:: len(block) + 1] += shift
+            return
         n_outputs = len(block) // len(self._metric)
         for margin in range(n_outputs):
             block[margin::n_outputs, margin::n_outputs] += shift * self._metric
 
 
-def _factor_with_floor(
-    metric: np.ndarray, diagonal: np.ndarray
-) -> tuple[np.ndarray, bool]:
-    """Return the Cholesky factor, after raising the diagonal of dependent columns.
-
-    Such a column is a copy of others, or differs in rows that the sample missed.
-    Either way, magnifying its direction would only magnify error.
-    """
-    jitter, failed = _DEPENDENT * max(1, len(metric) / 10) / 1000, True
-    while failed:
-        if jitter > 1:
-            raise ValueError(
-                "The covariance of the columns of X cannot be factored. "
-                "Rescale the columns, and remove extreme values."
-            )
-        jitter *= 10
-        diagonal += jitter
-        factor, failed = lapack.dpotrf(metric, lower=True)
-    dependent = factor.diagonal() < 10 * math.sqrt(jitter)
-    if not np.count_nonzero(dependent):
-        return factor, False
-    diagonal[dependent] += _DEPENDENT_FLOOR
-    return lapack.dpotrf(metric, lower=True)[0], True
+def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Multiply each margin's part of a flat vector by the matrix."""
+    return matrix.dot(vector.reshape(len(matrix), -1)).ravel()

@@ -38,6 +38,7 @@ from .._engine.stopping import NewtonStep
 from .._engine.subproblem.descent import PenalisedQuadratic
 from .._engine.subproblem.model import Step
 from .._kernels import loader
+from .._kernels.losses import SAFE_CHANGE
 from .._rows.interface import Form
 from .coordinates import Coordinates
 from .dual_scaling import DualScaling
@@ -109,7 +110,7 @@ class _Model:
 
         at, strengths = point.evaluation, problem.penalty.l2
         gradient = self._coordinates.pull_back(at.gradient, at.coef, strengths)[1]
-        self._gradient = self._centred(gradient.ravel())
+        self._gradient = self._centred(gradient)
         self._step = np.zeros(len(self._gradient))
         #: The model's gradient after the step.
         self._residual = self._gradient.copy()
@@ -180,8 +181,7 @@ class _Model:
     def _as_step(self) -> Step | None:
         if not 0 < (decrease := self._decrease()) < math.inf:
             return None
-        by_column = self._by_column(self._step)
-        vector = self._problem.coordinates.whiten_step(by_column).ravel()
+        vector = self._problem.coordinates.whiten_step(self._step)
         share = min(1.0, self._point.value / decrease)
         return Step(vector, norm(vector), decrease).shortened(share)
 
@@ -229,7 +229,7 @@ class _Model:
         tangents *= self._safety
         gap = self._dropped_loss + tangents
         if ignored is not None:
-            self._by_column(gradient)[ignored] = 0
+            gradient[self._for_margins(ignored)] = 0
         if (nonsmooth := self._problem.nonsmooth) is None:
             return gap + self._left_under_l2(gradient)
         left = self._left_under_l1(gradient, nonsmooth)
@@ -245,8 +245,7 @@ class _Model:
         return gap + min(left, scaled)
 
     def _left_under_l2(self, gradient: np.ndarray) -> float:
-        by_column = self._by_column(gradient)
-        return loader.active.quadratic_gain(by_column, self._noise, self._curvature)
+        return loader.active.quadratic_gain(gradient, self._noise, self._curvature)
 
     def _left_under_l1(self, gradient: np.ndarray, penalty: NonsmoothPenalty) -> float:
         """Return the gain of a proximal step, with the penalty's curvature alone."""
@@ -267,8 +266,11 @@ class _Model:
         """Say whether the step takes any probability below zero, and drop those."""
         if self._hessian is None:
             return False
-        change = self._coordinates.to_coef(self._by_column(self._step))
-        self._problem.meter.charge(float(np.count_nonzero(change[:-1]) > 0), self._size)
+        change = self._coordinates.to_coef(self._step)
+        if np.count_nonzero(change[:-1]):
+            self._problem.meter.charge(1, self._size)
+        elif max(moves := [0.0, *change[-1].tolist()]) - min(moves) <= SAFE_CHANGE:
+            return False  # All rows' margins move alike, and little.
         dropped = self._hessian.drop_overshooting_terms(change)
         if not dropped.count:
             return False
@@ -313,6 +315,8 @@ class _Model:
     def _solve_exactly(self, columns: np.ndarray) -> None:
         """Zero the model's gradient for these columns and the intercept."""
         n_outputs = self._n_outputs
+        if not len(columns) and n_outputs == 1:
+            return self._solve_for_intercept()
         columns = columns[: max(0, math.isqrt(MOST_MATRIX_ENTRIES) // n_outputs - 1)]
         places = np.arange(len(self._step) - n_outputs, len(self._step))
         if len(columns):
@@ -329,19 +333,27 @@ class _Model:
             if not next(steps, False):
                 return
 
+    def _solve_for_intercept(self) -> None:
+        """Do the same for a single coefficient, which takes only one division."""
+        slope, own = self._residual[-1:], slice(-1, None)
+        gain = loader.active.quadratic_gain(slope, self._noise[own], self._floor[own])
+        if gain <= self._limit / 100:
+            return
+        unit = np.zeros(len(self._step))
+        unit[-1] = 1
+        product = self.hessian.dot(unit)
+        length = -slope.item() / (product.item(-1) + self._floor.item(-1))
+        self._step[-1] += length
+        self._residual += length * product
+
     def _block_inverse(self, columns: np.ndarray, places: np.ndarray) -> Operator:
-        if len(places) == 1:  # On one coefficient, any factor serves equally well.
-            unit = np.zeros(len(self._step))
-            unit[-1] = 1
-            return unit.__mul__
         curvature, size = self.hessian.curvature, len(places)
         is_whole = size == len(self._step)
         block = curvature.matrix() if is_whole else curvature.block(columns)
         self._problem.meter.charge(size * (size + 1) / 2 / len(self._step), self._size)
-        scale = self._coordinates.scale.repeat(self._n_outputs)[places]
-        block = np.ascontiguousarray(block * scale)
-        block *= scale[:, None]
-        block.ravel()[:: size + 1] += self._for_margins(self._curvature)[places]
+        block, own = np.ascontiguousarray(block), np.append(columns, -1)
+        scale = self._coordinates.scale[own]
+        loader.active.scale_symmetric(block, scale, self._curvature[own])
         jittered_cholesky(block)
 
         def inverse(residual: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from .._engine.problem import Hessian, Operator
+from .._engine.subproblem.cholesky import ShiftedStep
 from .._engine.subproblem.descent import Restriction
 from .._rows.interface import Curvature, DroppedTerms
 from .coordinates import Coordinates
@@ -29,6 +30,8 @@ class SampledHessian(Hessian):
     plan: Plan
     meter: Meter
     preconditioner: Preconditioner | None = None
+    #: The loss's Hessian by the coefficients, and the objective's by x, once formed.
+    _matrix: np.ndarray | None = None
     _array: np.ndarray | None = None
 
     @property
@@ -37,18 +40,27 @@ class SampledHessian(Hessian):
 
     def dot(self, vector: np.ndarray) -> np.ndarray:
         self.meter.charge(1, self.sample_size)
-        change = self.coordinates.to_coef(vector.reshape(-1, self.plan.n_outputs))
+        change = self.coordinates.to_coef(vector)
         product = self.curvature.product(change)
-        return self.coordinates.pull_back(product, change, self.l2)[1].ravel()
+        return self.coordinates.pull_back(product, change, self.l2)[1]
 
     def to_array(self) -> np.ndarray:
+        if self._array is None:
+            matrix = self._form() if self._matrix is None else self._matrix
+            self._array = self.coordinates.pull_back_hessian(matrix, self.l2)
+        return self._array
+
+    def solve_shifted(self, gradient: np.ndarray, shift: float) -> ShiftedStep | None:
+        if self._matrix is None:
+            self._matrix = self._form()
+        return self.coordinates.solve_shifted(self._matrix, self.l2, gradient, shift)
+
+    def _form(self) -> np.ndarray:
         self.meter.charge((self.plan.unknowns + 1) / 2, self.sample_size)
-        matrix = np.ascontiguousarray(self.curvature.matrix())
-        matrix.ravel()[:: len(matrix) + 1] += self.l2.repeat(self.plan.n_outputs)
-        return self.coordinates.pull_back_hessian(matrix)
+        return self.curvature.matrix()
 
     def drop_overshooting_terms(self, change: np.ndarray) -> DroppedTerms:
-        self._array = None
+        self._matrix = self._array = None
         return self.curvature.drop_overshooting_terms(change)
 
     def approximate_inverse(self, shift: float) -> Operator | None:
@@ -59,7 +71,7 @@ class SampledHessian(Hessian):
     def restricted(self, chosen: np.ndarray, gradient: np.ndarray) -> Restriction:
         """Return the model on some coordinates, which include the intercepts."""
         if self.is_formed:
-            return FormedRestriction(self._whole(), gradient)
+            return FormedRestriction(self.to_array(), gradient)
         places, margins = np.divmod(chosen.astype(np.int64), self.plan.n_outputs)
         columns, numbers = np.unique(places, return_inverse=True)
         scale = self.coordinates.scale
@@ -77,7 +89,7 @@ class SampledHessian(Hessian):
 
         def form() -> np.ndarray:
             if whole_cost < subset_cost:
-                return self._whole().take(chosen, axis=0).take(chosen, axis=1)
+                return self.to_array().take(chosen, axis=0).take(chosen, axis=1)
             charge(len(chosen) * (len(chosen) + 1) / 2)
             matrix = subset.matrix(*located)
             matrix.ravel()[:: len(chosen) + 1] += ridge
@@ -85,8 +97,3 @@ class SampledHessian(Hessian):
 
         cost = min(subset_cost, whole_cost)
         return ColumnRestriction(subset, *located, ridge, gradient, charge, form, cost)
-
-    def _whole(self) -> np.ndarray:
-        if self._array is None:
-            self._array = self.to_array()
-        return self._array

@@ -8,8 +8,6 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from .._kernels import loader
-
 # A step that ends with less than this share of its first slope is near the minimum.
 _LEAST_SLOPE = 0.15
 _SHORTEST = 0.3
@@ -37,8 +35,8 @@ def search_line(problem: Any, origin: Any, trial: Any) -> Any:
     if not is_worth_searching(first, last):
         return trial
     moved = trial.evaluation.coef - origin.evaluation.coef
-    penalty = loader.active.penalised(moved, moved, problem.penalty.l2)[0]
-    line = Line(first, last, change, 2 * penalty)
+    curvature = sum(problem.penalty.l2.dot(moved * moved).tolist())
+    line = Line(first, last, change, curvature)
     length = best_length(line, problem.rows.loss.longest_search)
     if abs(length - 1) < 0.1:
         return trial

@@ -10,7 +10,8 @@ of second derivatives.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,16 @@ _DAMPING = 0.1
 _LEAST_GAIN = 1e-4
 
 
-class Secant(NamedTuple):
+@dataclass(slots=True)
+class Visit:
+    """What is kept of an earlier point. Its other arrays are as long as X."""
+
+    x: np.ndarray
+    gradient: np.ndarray
+
+
+@dataclass(slots=True)
+class Secant:
     """A step, and the objective's slope along it at both ends."""
 
     step: np.ndarray
@@ -30,16 +40,16 @@ class Secant(NamedTuple):
     @classmethod
     def between(cls, origin: Any, end: Any) -> Secant:
         step = end.x - origin.x
-        slopes = origin.gradient.dot(step), end.gradient.dot(step)
-        return cls(step, *map(float, slopes))
+        first, last = origin.gradient.dot(step), end.gradient.dot(step)
+        return cls(step, float(first), float(last))
 
 
-def search_plane(problem: Any, earlier: Secant, origin: Any, trial: Any) -> Any:
+def search_plane(problem: Any, visit: Visit, origin: Any, trial: Any) -> Any:
     """Return the lower of ``trial`` and the plane's model's minimum.
 
-    ``earlier`` is the step that led to ``origin``.
+    ``visit`` is the point before ``origin``.
     """
-    last = Secant.between(origin, trial)
+    earlier, last = Secant.between(visit, origin), Secant.between(origin, trial)
     if not (earlier.first_slope < 0 and last.first_slope < 0):
         return trial
     lengths, gain = least_in_plane(

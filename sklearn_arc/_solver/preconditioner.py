@@ -46,14 +46,12 @@ class Preconditioner:
 
     def inverse(self, curvature: Curvature, size: int, shift: float) -> Operator:
         """Return the map for one Hessian, whose sample has this size."""
-        coordinates, n_outputs = self._coordinates, self._plan.n_outputs
+        coordinates = self._coordinates
         scaled = self.scaled_inverse(curvature, size, shift)
-        if not coordinates.is_whitened:
-            return scaled
 
         def apply(vector: np.ndarray) -> np.ndarray:
-            step = scaled(coordinates.unwhiten_gradient(vector.reshape(-1, n_outputs)))
-            return coordinates.whiten_step(step.reshape(-1, n_outputs)).ravel()
+            step = scaled(coordinates.unwhiten_gradient(vector))
+            return coordinates.whiten_step(step)
 
         return apply
 
@@ -124,21 +122,15 @@ class Preconditioner:
         self._factors = None  # Frees their memory first.
         blocks = curvature.class_blocks(rows)
         self._meter.charge((len(scale) + 1) / 2, rows)
-        blocks *= scale
-        blocks *= scale[:, None]
-        blocks.reshape(len(blocks), -1)[:, :: len(scale) + 1] += self._l2
         for block in blocks:
+            loader.active.scale_symmetric(block, scale, self._l2)
             self._factor(block, shift)
         self._factors, self._cost_since_blocks = blocks, 0.0
 
     def _factor_whole(self, curvature: Curvature, size: int, shift: float) -> None:
-        n_outputs = self._plan.n_outputs
-        scale = np.repeat(self._coordinates.scale, n_outputs)
-        self._meter.charge((len(scale) + 1) / 2, size)
-        whole = curvature.matrix()
-        whole *= scale
-        whole *= scale[:, None]
-        whole.ravel()[:: len(scale) + 1] += np.repeat(self._l2, n_outputs)
+        n_outputs, whole = self._plan.n_outputs, curvature.matrix()
+        self._meter.charge((len(whole) + 1) / 2, size)
+        loader.active.scale_symmetric(whole, self._coordinates.scale, self._l2)
         # Adding a constant to every class's margin changes nothing, so the Hessian is
         # singular in that direction. Any curvature will do there.
         sizes = whole.diagonal().reshape(-1, n_outputs).mean(axis=1) / n_outputs

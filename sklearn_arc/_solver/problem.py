@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +13,14 @@ from .._engine.sample_size import FiniteSum, SampleSizeBound
 from .._engine.steering import SigmaSafeguards
 from .._engine.stopping import Stopping
 from .._rows.interface import Evaluation, Form, Rows
-from .coordinates import CentredColumns, Coordinates, WhitenedCoordinates
+from .coordinates import CentredColumns, Coordinates
 from .curvature_switch import CurvatureSwitch
 from .hessians import SampledHessian
 from .line_search import search_line
 from .meter import Meter
 from .penalty import ColumnPenalty
 from .plan import Plan
-from .plane_search import Secant, search_plane
+from .plane_search import Visit, search_plane
 from .precision import Precision, choose_precision
 from .preconditioner import Preconditioner
 from .sample_bounds import choose_sampling
@@ -31,7 +30,8 @@ from .settings import DEFAULT_TOL, Settings
 _LARGE_GAIN = 3e-3
 
 
-class LossPoint(NamedTuple):
+@dataclass(slots=True)
+class LossPoint:
     x: np.ndarray
     value: float
     #: With a nonsmooth penalty, the subgradient of least norm.
@@ -82,7 +82,7 @@ class LossProblem(Problem[LossPoint]):
         adapts = settings.adapts_curvature
         self._switch = CurvatureSwitch(adapts, loss.is_convex)
         self._searches_plane = adapts and not (loss.is_convex or settings.is_nonsmooth)
-        self._last_step: Secant | None = None
+        self._last_origin: Visit | None = None
         if adapts:
             self.rows = self.rows.with_loss(type(loss)(loss.n_classes, True))
         if not self.rows.has_norms and self._needs_row_norms():
@@ -118,10 +118,10 @@ class LossProblem(Problem[LossPoint]):
         rows, coordinates = self.rows, self.coordinates
         weights = coordinates.scale**2
         needs_bound = self.sampling.strategy.needs_bound
-        if not (isinstance(coordinates, WhitenedCoordinates) and needs_bound):
+        if not (coordinates.is_whitened and needs_bound):
             return rows.with_norms(None, weights)  # The scaled rows' norms will do.
         self.meter.charge((len(weights) + 1) / 2, rows.n_rows)
-        return rows.with_norms(np.ascontiguousarray(coordinates.transform), 0 * weights)
+        return rows.with_norms(coordinates.transform(), 0 * weights)
 
     def arc(
         self, start: LossPoint, stopping: Stopping, started_at: float
@@ -165,7 +165,7 @@ class LossProblem(Problem[LossPoint]):
 
     def point_at(self, x: np.ndarray) -> LossPoint:
         """Evaluate the objective at a point that is not one of the loop's trials."""
-        coef = self.coordinates.to_coef(x.reshape(-1, self.plan.n_outputs))
+        coef = self.coordinates.to_coef(x)
         single = self.precision.float32_gradients
         evaluation = self.rows.evaluate(coef, single)
         self.meter.charge(1, self.rows.n_rows)
@@ -175,7 +175,7 @@ class LossProblem(Problem[LossPoint]):
         l2 = self.penalty.l2
         penalty, smooth = self.coordinates.pull_back(evaluation.gradient, coef, l2)
         value = evaluation.loss + penalty
-        gradient = smooth = smooth.ravel()
+        gradient = smooth
         if (nonsmooth := self.nonsmooth) is not None:
             value += nonsmooth.value(x)
             gradient = nonsmooth.least_subgradient(x, smooth)
@@ -216,8 +216,8 @@ class LossProblem(Problem[LossPoint]):
         found = trial
         if origin.value - trial.value > _LARGE_GAIN * trial.value:
             found = search_line(self, origin, trial)
-        elif self._last_step is not None:
-            found = search_plane(self, self._last_step, origin, trial)
+        elif self._last_origin is not None:
+            found = search_plane(self, self._last_origin, origin, trial)
         if self._searches_plane:
-            self._last_step = Secant.between(origin, found)
+            self._last_origin = Visit(origin.x, origin.gradient)
         return found

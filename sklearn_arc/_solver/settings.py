@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from .._engine.strategies import Strategy
 DEFAULT_TOL = 1e-4
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """Everything about a fit but its data, its ``C`` and its start."""
 
     strategy: type[Strategy]

@@ -7,8 +7,6 @@ as many columns as rows. Columns are first rescaled so that their penalties are 
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack, qr, solve_triangular
@@ -81,7 +79,7 @@ class Span:
         labelled = rows.labels[kept], rows.weights[kept], rows.class_shares, rows.loss
         self.rows = LocalRows(Matrix(reduced, threads), *labelled)
         #: The settings for ``rows``, whose columns all have the same penalty.
-        self.settings = replace(settings, standardize=False, penalty_weights=None)
+        self.settings = settings._replace(standardize=False, penalty_weights=None)
         self.n_original_features = rows.n_features
         self.ege = (len(X) + 1) / 2 / rows.n_outputs
 

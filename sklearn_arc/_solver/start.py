@@ -7,6 +7,7 @@ the rows, which also gives the log loss a cheap start.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -37,7 +38,7 @@ def starting_point(
     """
     starts_at_zero = problem.settings.start == "zero"
     if guess is not None:
-        point = problem.evaluate(problem.coordinates.from_coef(guess).ravel())
+        point = problem.evaluate(problem.coordinates.from_coef(guess))
         if starts_at_zero or _is_usable(problem, point):
             return point, []
     if starts_at_zero:
@@ -66,9 +67,10 @@ def _is_usable(problem: LossProblem, warm_start: LossPoint) -> bool:
 def _intercepts_only(problem: LossProblem) -> np.ndarray:
     coef = np.zeros(problem.shape)
     if problem.settings.fit_intercept:
-        logs = np.log(np.maximum(problem.rows.class_shares, 1e-12))
-        coef[-1] = logs[1] - logs[0] if len(logs) == 2 else logs - logs.mean()
-    return problem.coordinates.from_coef(coef).ravel()
+        logs = [math.log(max(s, 1e-12)) for s in problem.rows.class_shares.tolist()]
+        mean = sum(logs) / len(logs)
+        coef[-1] = logs[1] - logs[0] if len(logs) == 2 else [a - mean for a in logs]
+    return problem.coordinates.from_coef(coef)
 
 
 def sample_size(n_rows: int, plan: Plan) -> int | None:

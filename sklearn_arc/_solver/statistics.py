@@ -44,11 +44,12 @@ def column_statistics(
 
     values = rows.typical_rows(_MEDIAN_ROWS, rng).astype(float, copy=False)
     values.sort(axis=0)
-    last, spreads = len(values) - 1, np.sqrt(variance)
+    last = len(values) - 1
     # Any range that holds 9 in 10 rows covers this one, so most data needs no more.
     low = min(last, last // 10 + 1)
     width = values[last - low] - values[low]
-    if not np.count_nonzero((_OUTLIER_RATIO / 2 * width < spreads) & (width != 0)):
+    spreads = np.sqrt(variance)
+    if not np.count_nonzero(width[_OUTLIER_RATIO / 2 * width < spreads]):
         return plain
 
     medians = values[len(values) // 2]

@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from sklearn_arc._engine.problem import Hessian
 from sklearn_arc._engine.subproblem import SOLVERS, Lanczos
-from sklearn_arc._engine.subproblem.cholesky import Cholesky
+from sklearn_arc._engine.subproblem.cholesky import Cholesky, DenseMatrix
 from sklearn_arc._engine.subproblem.conjugate import ConjugateGradients
 
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)
@@ -27,6 +27,9 @@ class Dense(Hessian):
     def to_array(self):
         self.uses += 1
         return self.matrix
+
+    def solve_shifted(self, gradient, shift):
+        return DenseMatrix(self.matrix).solve_shifted(gradient, shift)
 
 
 def make_model(kind, size, seed):

@@ -74,7 +74,7 @@ class Case:
         return self.rng.standard_normal(shape)
 
     def some_rows(self):
-        chosen = self.rng.random(self.n_rows) < 0.5
+        chosen = self.rng.random(self.n_rows) < self.rng.choice([0.5, 1])
         chosen[self.rng.integers(self.n_rows)] = True
         return np.flatnonzero(chosen).astype(np.int64)
 
@@ -224,11 +224,13 @@ def test_draw(compiled, seed, n_rows, size, density):
     rng = np.random.default_rng(seed)
     masses = rng.integers(1, 5, n_rows) * (rng.random(n_rows) < density) * 1.0
     masses[rng.integers(n_rows)] += 1
-    arguments = masses, np.ceil(masses.sum() / size), rng.integers(2, size=size) / 2
+    masses[masses.argmax()] += -masses.sum() % size
+    arguments = masses, rng.integers(2, size=size) / 2
     (rows, factors), expected = compiled.draw(*arguments), twins.draw(*arguments)
     assert_array_equal(rows, expected[0])
     assert_allclose(factors, expected[1])
     assert masses[rows].all()
+    assert compiled.draw(0 * masses, arguments[1]) is None
 
 
 @given(seeds, st.integers(1, 20), widths)
@@ -250,22 +252,36 @@ def test_operations_on_coefficients(compiled, seed, size, n_outputs):
     rng = np.random.default_rng(seed)
     sums, coef = rng.normal(size=(2, size, n_outputs))
     l2, scale = rng.random((2, size))
-    for factors in (scale, None):
+    gain = twins.quadratic_gain(sums.ravel(), l2, scale)
+    assert compiled.quadratic_gain(sums.ravel(), l2, scale) == pytest.approx(gain)
+    factors = scale * (rng.random(size) < 0.9)
+    for triangle in (np.triu(rng.normal(size=(size, size))), None):
+        for name, first in (("to_coef", coef.ravel()), ("from_coef", coef)):
+            ours, expected = (
+                getattr(m, name)(first, factors, triangle) for m in (compiled, twins)
+            )
+            assert ours.shape == expected.shape
+            assert_close(ours, expected, 1e-12)
         ours, expected = (
-            m.penalised(sums, coef, l2, factors) for m in (compiled, twins)
+            m.pull_back(sums, coef, l2, factors, triangle) for m in (compiled, twins)
         )
         assert ours[0] == pytest.approx(expected[0])
         assert_close(ours[1], expected[1], 1e-12)
-    gain = twins.quadratic_gain(sums, l2, scale)
-    assert compiled.quadratic_gain(sums, l2, scale) == pytest.approx(gain)
-    grams = rng.normal(size=(n_outputs * (n_outputs - 1) // 2, 3, 3))
-    joined = twins.join_class_pairs(grams, n_outputs)
-    assert_close(compiled.join_class_pairs(grams, n_outputs), joined, 1e-12)
     expected = coef - coef.mean(axis=1, keepdims=True)
     compiled.subtract_means(coef)
     assert_close(coef, expected, 1e-12)
     sums[-1, -1] = np.nan  # A gap must not pass for small.
-    assert np.isnan(compiled.quadratic_gain(sums, l2, scale))
+    assert np.isnan(compiled.quadratic_gain(sums.ravel(), l2, scale))
+
+
+@pytest.mark.parametrize("module", [*MODULES, twins])
+def test_means_and_variances(module):
+    X = np.random.default_rng(0).normal(1e6, size=(20, 5))
+    sums = module.Kernels(X, X[3]).moments(0, 20, np.full(20, 0.05))
+    assert_allclose(module.means_and_variances(sums, X[3]), [X.mean(0), X.var(0)])
+    for value in (np.nan, np.inf, 1e300):
+        sums[1, 2:] = value
+        assert module.means_and_variances(sums, X[3]) == 2
 
 
 @given(st.sampled_from([*MODULES, twins]), seeds, st.integers(1, 20), widths)
@@ -289,11 +305,11 @@ def test_the_diagonal_is_exact_on_uncorrelated_columns(module, seed, size, n_out
 
 @pytest.mark.parametrize("compiled", MODULES)
 def test_an_array_of_another_layout_or_size_of_item_is_refused(compiled):
-    good, l2 = np.ones((3, 2)), np.ones(3)
+    good, scale = np.ones((3, 2)), np.ones(3)
     with pytest.raises(ValueError, match="contiguous"):
-        compiled.penalised(good, np.asfortranarray(good), l2)
+        compiled.from_coef(np.asfortranarray(good), scale, None)
     with pytest.raises(TypeError, match="8 bytes"):
-        compiled.penalised(good, good.astype(np.float32), l2)
+        compiled.from_coef(good.astype(np.float32), scale, None)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS[:-1])

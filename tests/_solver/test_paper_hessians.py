@@ -23,7 +23,7 @@ def in_step_coordinates(problem, point, A, labels, model):
     hessian = dense_hessian(A, labels, coef)
     penalty = 1 / (len(set(labels)) * model.C * len(A))
     hessian += penalty * np.diag(np.arange(coef.size) < coef[:-1].size)
-    change = problem.coordinates.to_coef(np.eye(size))
+    change = problem.coordinates.transform()
     curvatures = abs(np.linalg.eigvalsh(margin_hessians(A @ coef, labels))).max(axis=1)
     T = np.kron(change, np.eye(n_outputs))
     return T.T @ hessian @ T, curvatures * norm(A @ change, axis=1) ** 2

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_arc._solver import plane_search
-from sklearn_arc._solver.plane_search import Secant, search_plane
+from sklearn_arc._solver.plane_search import search_plane
 
 
 class Quadratic:
@@ -26,8 +26,7 @@ class Quadratic:
         return SimpleNamespace(x=x, value=1 + x @ gradient / 2, gradient=gradient)
 
     def search(self):
-        first, origin, trial = self.points
-        return search_plane(self, Secant.between(first, origin), origin, trial)
+        return search_plane(self, *self.points)
 
 
 @pytest.mark.parametrize("matrix", [[[1, 0], [0, 3]], [[2, 1.5], [1.5, 2]]])

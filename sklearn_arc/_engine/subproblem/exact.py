@@ -16,12 +16,11 @@ MAX_UNKNOWNS = 10_000
 
 class Exact(CubicModel):
     def _prepare(self) -> None:
-        self._matrix = self.hessian.to_array()
         self._decomposed: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def _eigenpairs(self) -> tuple[np.ndarray, np.ndarray]:
-        self._decomposed = self._decomposed or np.linalg.eigh(self._matrix)
+        self._decomposed = self._decomposed or np.linalg.eigh(self.hessian.to_array())
         return self._decomposed
 
     def minimise(self, sigma: float) -> Step:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..problem import Operator
-from .cholesky import minimise_definite
+from ..problem import Operator, norm
+from .cholesky import DenseMatrix, first_shift, minimise_definite
 from .exact import minimise_diagonal
 from .model import CubicModel, Step
 from .subspace import MAX_PRODUCTS, Subspace
@@ -53,7 +53,10 @@ class Lanczos(CubicModel):
         gradient = self._subspace.basis @ self.gradient
         # The shortcut is inexact, so it could lose to the Cauchy step or eigen-step.
         if self._inverse is not None and self.eigenvector is None:
-            step = minimise_definite(matrix, gradient, sigma, self._tolerance, shift)
+            # Start below the root, by ‖s‖ ≥ ‖g‖ / (‖B‖ + μ).
+            shift = shift or first_shift(norm(matrix.ravel()), sigma * norm(gradient))
+            dense = DenseMatrix(matrix)
+            step = minimise_definite(dense, gradient, sigma, self._tolerance, shift)
             if step is not None:
                 return step
         values, vectors = np.linalg.eigh(matrix)
