@@ -52,7 +52,8 @@ cdef extern from "_products.h" nogil:
 cdef extern from "_simd.h" nogil:
     const char* INSTRUCTIONS
     const int LEAST_BLAS_ROWS
-    bint c_runs_avx2 "runs_avx2"()
+    bint runs_avx2()
+    bint runs_avx512()
     const Py_ssize_t LANES "DOUBLE_LANES"
     ctypedef struct doubles:
         pass
@@ -71,9 +72,12 @@ cdef extern from "_simd.h" nogil:
     doubles shift_left "left_double"(doubles)
     doubles shift_right "right_double"(doubles)
     double lane_sum "sum_double"(doubles)
+    void add_lane_sums(double*, doubles, doubles, doubles, doubles)
 
-#: The vector instructions that this module uses, and whether AVX2 would run here.
-instructions, runs_avx2 = INSTRUCTIONS.decode("ascii"), c_runs_avx2()
+#: The vector instructions that this module uses.
+instructions = INSTRUCTIONS.decode("ascii")
+#: The faster modules that would run on this processor, with the fastest last.
+faster_modules = ["_compiled_avx2"] * runs_avx2() + ["_compiled_avx512"] * runs_avx512()
 
 # The type of a pass's arithmetic, and those in which X is stored.
 ctypedef fused real:

@@ -29,13 +29,13 @@ cdef vectorised add_log1p(
     """Add Σ weight · log(1 + x), for x ≥ 0."""
     cdef Py_ssize_t at = 0, i
     cdef doubles total = splat(0)
-    cdef double[8] last  # The values, then the weights, that fill no whole vector.
+    cdef double[16] last  # The values, then the weights, that fill no whole vector.
     while at + LANES <= size:
         total = fma(read(weights + at), vector_log1p(read(values + at)), total)
         at += LANES
     if at < size:
         memset(last, 0, sizeof(last))
         for i in range(size - at):
-            last[i], last[4 + i] = values[at + i], weights[at + i]
-        total = fma(load_doubles(last + 4), vector_log1p(load_doubles(last)), total)
+            last[i], last[8 + i] = values[at + i], weights[at + i]
+        total = fma(load_doubles(last + 8), vector_log1p(load_doubles(last)), total)
     out[0] += lane_sum(total)

@@ -7,7 +7,7 @@ cdef double DEPENDENT_FLOOR = matrix_twins.DEPENDENT_FLOOR
 
 
 cdef inline Py_ssize_t panel_rows(Py_ssize_t size) noexcept nogil:
-    return 4 * min(24, 1 + size // 128)
+    return max(4, LANES) * min(12, 1 + size // 256)
 
 
 cdef object room_to_factor(Py_ssize_t size, Py_ssize_t ld):

@@ -43,11 +43,11 @@ cdef object separate_by_column(
     cdef int32_t[::1] found = np.empty(n * d + 1, np.int32)
     cdef int64_t[::1] ends = np.zeros(d + 1, np.int64), following = np.zeros(n + 1, np.int64)
     cdef Py_ssize_t i, j, k, at = 0
-    cdef real[8] repeated
+    cdef real[16] repeated
     with nogil:
         for j in range(d):
             if places[j] < 0:
-                for k in range(8):
+                for k in range(16):
                     repeated[k] = usual[j]
                 at += find_unusual(X + j * ld, &repeated[0], 0, n, &found[at])
             else:

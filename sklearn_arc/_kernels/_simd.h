@@ -48,7 +48,23 @@ INLINED double sum_two(__m128d a)
     return _mm_cvtsd_f64(_mm_add_sd(a, _mm_unpackhi_pd(a, a)));
 }
 
-#if defined(__AVX2__) && (defined(__FMA__) || defined(_MSC_VER))
+#if defined(__AVX512F__) && defined(__AVX512DQ__)
+#define INSTRUCTIONS "AVX-512"
+#define LEAST_BLAS_ROWS 0
+typedef __m512 floats;
+typedef __m512d doubles;
+#define X86(name) _mm512_##name
+#define AS_BITS(type, a) _mm512_cast##type##_si512(a)
+#define FROM_BITS(type, a) _mm512_castsi512_##type(a)
+#define UNEQUAL(type, a, b) _mm512_cmp_##type##_mask(a, b, _CMP_NEQ_UQ)
+#define fma_float _mm512_fmadd_ps
+#define fma_double _mm512_fmadd_pd
+#define widen(p) _mm512_cvtps_pd(_mm256_loadu_ps(p))
+#define narrow(p, a) _mm256_storeu_ps(p, _mm512_cvtpd_ps(a))
+#define sum_float _mm512_reduce_add_ps
+#define sum_double _mm512_reduce_add_pd
+#define FOUR_LANES(a) _mm256_add_pd(_mm512_castpd512_pd256(a), _mm512_extractf64x4_pd(a, 1))
+#elif defined(__AVX2__) && (defined(__FMA__) || defined(_MSC_VER))
 #define INSTRUCTIONS "AVX2"
 #define LEAST_BLAS_ROWS 0
 typedef __m256 floats;
@@ -56,13 +72,14 @@ typedef __m256d doubles;
 #define X86(name) _mm256_##name
 #define AS_BITS(type, a) _mm256_cast##type##_si256(a)
 #define FROM_BITS(type, a) _mm256_castsi256_##type(a)
-#define UNEQUAL(type, a, b) _mm256_cmp_##type(a, b, _CMP_NEQ_UQ)
+#define UNEQUAL(type, a, b) _mm256_movemask_##type(_mm256_cmp_##type(a, b, _CMP_NEQ_UQ))
 #define fma_float _mm256_fmadd_ps
 #define fma_double _mm256_fmadd_pd
 #define widen(p) _mm256_cvtps_pd(_mm_loadu_ps(p))
 #define narrow(p, a) _mm_storeu_ps(p, _mm256_cvtpd_ps(a))
 #define sum_float(a) sum_four(_mm_add_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1)))
 #define sum_double(a) sum_two(_mm_add_pd(_mm256_castpd256_pd128(a), _mm256_extractf128_pd(a, 1)))
+#define FOUR_LANES(a) (a)
 #else
 #define INSTRUCTIONS "SSE2"
 #define LEAST_BLAS_ROWS 6
@@ -71,7 +88,7 @@ typedef __m128d doubles;
 #define X86(name) _mm_##name
 #define AS_BITS(type, a) _mm_cast##type##_si128(a)
 #define FROM_BITS(type, a) _mm_castsi128_##type(a)
-#define UNEQUAL(type, a, b) _mm_cmpneq_##type(a, b)
+#define UNEQUAL(type, a, b) _mm_movemask_##type(_mm_cmpneq_##type(a, b))
 #define fma_float(a, b, c) _mm_add_ps(_mm_mul_ps(a, b), c)
 #define fma_double(a, b, c) _mm_add_pd(_mm_mul_pd(a, b), c)
 #define widen(p) _mm_cvtps_pd(FROM_BITS(ps, _mm_loadl_epi64((const __m128i *)(p))))
@@ -90,8 +107,8 @@ typedef __m128d doubles;
 #define splat_double X86(set1_pd)
 #define nearest_float(a) X86(cvtepi32_ps)(X86(cvtps_epi32)(a))
 #define nearest_double(a) X86(cvtepi32_pd)(X86(cvtpd_epi32)(a))
-#define differ_float(a, b) (X86(movemask_ps)(UNEQUAL(ps, a, b)) != 0)
-#define differ_double(a, b) (X86(movemask_pd)(UNEQUAL(pd, a, b)) != 0)
+#define differ_float(a, b) (UNEQUAL(ps, a, b) != 0)
+#define differ_double(a, b) (UNEQUAL(pd, a, b) != 0)
 #define left_float(a) FROM_BITS(ps, X86(slli_epi32)(AS_BITS(ps, a), 23))
 #define left_double(a) FROM_BITS(pd, X86(slli_epi64)(AS_BITS(pd, a), 52))
 #define right_double(a) FROM_BITS(pd, X86(srli_epi64)(AS_BITS(pd, a), 52))
@@ -193,6 +210,20 @@ typedef VECTOR_OF(uint64_t, 16) double_bits;
 #define div_double(a, b) DOUBLES(div)(a, b)
 #define DOUBLE_LANES ((ptrdiff_t)(sizeof(doubles) / sizeof(double)))
 
+/* Add each vector's sum to its own entry of out[:4]. With AVX they share the shuffles. */
+INLINED void add_lane_sums(double *out, doubles a, doubles b, doubles c, doubles d)
+{
+#ifdef FOUR_LANES
+    __m256d ab = _mm256_hadd_pd(FOUR_LANES(a), FOUR_LANES(b));
+    __m256d cd = _mm256_hadd_pd(FOUR_LANES(c), FOUR_LANES(d));
+    __m256d sums = _mm256_add_pd(_mm256_blend_pd(ab, cd, 12), _mm256_permute2f128_pd(ab, cd, 33));
+    _mm256_storeu_pd(out, _mm256_add_pd(_mm256_loadu_pd(out), sums));
+#else
+    out[0] += sum_double(a), out[1] += sum_double(b);
+    out[2] += sum_double(c), out[3] += sum_double(d);
+#endif
+}
+
 #ifndef PREFETCH
 #if defined(_MSC_VER)
 #define PREFETCH(address) __prefetch(address)
@@ -217,6 +248,17 @@ static int runs_avx2(void)
     return info[1] >> 5 & 1;
 #else
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#endif
+}
+
+/* The same for the AVX-512 module, which only GCC and Clang build. */
+static int runs_avx512(void)
+{
+#if defined(__x86_64__) && !defined(_MSC_VER) && !defined(SKLEARN_ARC_LIKE_MSVC)
+    return runs_avx2() && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")
+        && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
+#else
+    return 0;
 #endif
 }
 

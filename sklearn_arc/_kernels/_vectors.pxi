@@ -46,69 +46,64 @@ cdef vectorised dense_dots(
     const real* rows, Py_ssize_t size, Py_ssize_t d, const double* centre,
     const double* vector, double* out, bint squared,
 ) noexcept nogil:
-    cdef Py_ssize_t i, j, k, whole = d - d % LANES
+    cdef Py_ssize_t i, j, last = d - LANES
     cdef const real* a
     cdef doubles c, v, v0, v1, v2, v3
-    cdef double s0, s1, s2, s3
-    for i in range(size // 4):
+    cdef double total
+    # A row's last vector may overlap the one before. These factors are 0 where it does.
+    cdef double[8] tail
+    for j in range(LANES if last >= 0 else 0):
+        tail[j] = vector[last + j] if j >= (LANES - d % LANES) % LANES else 0
+    for i in range(size // 4 if last >= 0 else 0):
         a = rows + 4 * i * d
-        v0 = v1 = v2 = v3 = splat(0)
         if squared:
             prefetch_range(a + size * d, 4 * d * sizeof(real))
-        for j from 0 <= j < whole by LANES:
+        c, v = read(centre + last), load_doubles(tail)
+        v0 = multiply(entries_at(a + last, c, squared), v)
+        v1 = multiply(entries_at(a + d + last, c, squared), v)
+        v2 = multiply(entries_at(a + 2 * d + last, c, squared), v)
+        v3 = multiply(entries_at(a + 3 * d + last, c, squared), v)
+        for j from 0 <= j < last by LANES:
             c, v = read(centre + j), read(vector + j)
             v0 = fma(entries_at(a + j, c, squared), v, v0)
             v1 = fma(entries_at(a + d + j, c, squared), v, v1)
             v2 = fma(entries_at(a + 2 * d + j, c, squared), v, v2)
             v3 = fma(entries_at(a + 3 * d + j, c, squared), v, v3)
-        s0, s1, s2, s3 = lane_sum(v0), lane_sum(v1), lane_sum(v2), lane_sum(v3)
-        for k in range(d % LANES):
-            j = whole + k
-            s0 += entry(a[j] - centre[j], squared) * vector[j]
-            s1 += entry(a[d + j] - centre[j], squared) * vector[j]
-            s2 += entry(a[2 * d + j] - centre[j], squared) * vector[j]
-            s3 += entry(a[3 * d + j] - centre[j], squared) * vector[j]
-        out[4 * i] += s0
-        out[4 * i + 1] += s1
-        out[4 * i + 2] += s2
-        out[4 * i + 3] += s3
-    for i in range(size - size % 4, size):
-        s0 = 0
+        add_lane_sums(out + 4 * i, v0, v1, v2, v3)
+    for i in range(size - size % 4 if last >= 0 else 0, size):
+        total = 0
         for j in range(d):
-            s0 += entry(rows[i * d + j] - centre[j], squared) * vector[j]
-        out[i] += s0
+            total += entry(rows[i * d + j] - centre[j], squared) * vector[j]
+        out[i] += total
 
 
 cdef vectorised dense_sums(
     const real* rows, Py_ssize_t size, Py_ssize_t d, const double* centre,
     const double* factors, double* out, bint squared,
 ) noexcept nogil:
-    cdef Py_ssize_t i, j, k, whole = d - d % LANES
+    cdef Py_ssize_t i, j, k, first, last = d - LANES, whole = size - size % 4
     cdef const real* a
-    cdef doubles c, total, v0, v1, v2, v3
-    cdef double f0, f1, f2, f3
-    for i in range(size // 4):
-        a = rows + 4 * i * d
-        f0, f1 = factors[4 * i], factors[4 * i + 1]
-        f2, f3 = factors[4 * i + 2], factors[4 * i + 3]
-        v0, v1, v2, v3 = splat(f0), splat(f1), splat(f2), splat(f3)
+    cdef doubles c, v0, v1, v2, v3
+    cdef double[8] sums
+    for j from 0 <= j < (d if last >= 0 else 0) by LANES:
+        first = min(j, last)  # The last vector may overlap the one before.
+        c = read(centre + first)
+        v0 = v1 = v2 = v3 = splat(0)
         if not squared:
-            prefetch_range(a + size * d, 4 * d * sizeof(real))
-        for j from 0 <= j < whole by LANES:
-            c = read(centre + j)
-            total = multiply(v0, entries_at(a + j, c, squared))
-            total = fma(v1, entries_at(a + d + j, c, squared), total)
-            total = fma(v2, entries_at(a + 2 * d + j, c, squared), total)
-            total = fma(v3, entries_at(a + 3 * d + j, c, squared), total)
-            write(out + j, add(load_doubles(out + j), total))
-        for k in range(d % LANES):
-            j = whole + k
-            out[j] += (
-                f0 * entry(a[j] - centre[j], squared)
-                + f1 * entry(a[d + j] - centre[j], squared)
-                + f2 * entry(a[2 * d + j] - centre[j], squared)
-                + f3 * entry(a[3 * d + j] - centre[j], squared)
-            )
-    for i in range(size - size % 4, size):
+            prefetch_range(rows + size * (d + j), size * (min(d - j, LANES)) * sizeof(real))
+        for i from 0 <= i < whole by 4:
+            a = rows + i * d + first
+            v0 = fma(splat(factors[i]), entries_at(a, c, squared), v0)
+            v1 = fma(splat(factors[i + 1]), entries_at(a + d, c, squared), v1)
+            v2 = fma(splat(factors[i + 2]), entries_at(a + 2 * d, c, squared), v2)
+            v3 = fma(splat(factors[i + 3]), entries_at(a + 3 * d, c, squared), v3)
+        v0 = add(add(v0, v1), add(v2, v3))
+        if first == j:
+            store_doubles(out + j, add(load_doubles(out + j), v0))
+        else:
+            store_doubles(sums, v0)
+            for k in range(j, d):
+                out[k] += sums[k - first]
+    for i in range(whole if last >= 0 else 0, size):
         for j in range(d):
             out[j] += factors[i] * entry(rows[i * d + j] - centre[j], squared)

@@ -78,7 +78,7 @@ cdef inline Py_ssize_t place_of(Walk* w, Py_ssize_t j) noexcept nogil:
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t length, size_t itemsize) noexcept nogil:
-    cdef Py_ssize_t lanes = 32 // itemsize
+    cdef Py_ssize_t lanes = max(32, 8 * LANES) // itemsize
     return (length + lanes - 1) // lanes * lanes
 
 
@@ -90,6 +90,7 @@ cdef Walk make_walk(
     cdef Walk w
     cdef Py_ssize_t size = x.n_dense + 1, step = MOST_TILE_ROWS
     cdef bint is_plain = rows == NULL and n_outputs == 1 and itemsize == 8
+    is_plain &= not 0 < x.n_dense < LANES  # A row that fills no vector is transposed.
     cdef bint has_sparse = x.indptr != NULL and x.layout != CSR
     w.x, w.rows, w.start, w.size, w.stop, w.n_outputs = x, rows, start, 0, stop, n_outputs
     if not for_grams and x.layout == ROW_MAJOR and is_plain:

@@ -19,9 +19,9 @@ def _choose() -> tuple[ModuleType, str | None]:
     kernels: ModuleType = twins
     try:
         baseline = import_module("._compiled", __package__)
-        runs_avx2, kernels = baseline.runs_avx2, baseline
-        if runs_avx2:  # Anywhere else, even importing it could crash.
-            kernels = import_module("._compiled_avx2", __package__)
+        names, kernels = baseline.faster_modules, baseline
+        for name in names:  # On another processor, even importing them could crash.
+            kernels = import_module(f".{name}", __package__)
     except Exception as error:  # A damaged or stale build can raise anything.
         return kernels, f"{type(error).__name__}: {error}"
     return kernels, None

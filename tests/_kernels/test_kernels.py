@@ -1,23 +1,18 @@
 """The compiled kernels against their NumPy twins, at every type, layout and size."""
 
-from importlib import import_module
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from kernel_modules import COMPILED
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from sklearn_arc._kernels import loader, twins
+from sklearn_arc._kernels import twins
 from sklearn_arc._kernels.losses import LOSSES
 
-if loader.active is twins:
+if not COMPILED:
     pytest.skip("the compiled kernels are not in use", allow_module_level=True)
-# Where the AVX2 module is in use, the one for all processors must be tested too.
-MODULES = [
-    *dict.fromkeys([loader.active, import_module(f"{loader.__package__}._compiled")])
-]
 
 LAYOUTS = ("C", "F", "csr32", "csr64", "unsorted csr", "split")
 seeds = st.integers(0, 2**32 - 1)
@@ -67,7 +62,7 @@ class Case:
             shift = None if shift is None else shift * ~is_full
             dense = make_matrix(self.rng, (self.n_rows, len(full)), "C", dtype)
             arguments = sparse.csr_array(rest), centre, dense, full, shift
-        self.X, self.modules = X, (*MODULES, twins)
+        self.X, self.modules = X, (*COMPILED, twins)
         self.kernels = [module.Kernels(*arguments) for module in self.modules]
 
     def normal(self, *shape):
@@ -200,7 +195,7 @@ def test_separate(layout, dtype, data):
     case.compare("separate", *arguments, tolerance=0)
 
 
-@pytest.mark.parametrize("compiled", MODULES)
+@pytest.mark.parametrize("compiled", COMPILED)
 @pytest.mark.parametrize("margin", [-150, -30, -1, 0, 1e-9, 0.9, 20, 150])
 def test_the_log_loss_keeps_its_digits_at_any_margin(compiled, margin):
     kernels, weights = compiled.Kernels(np.ones((9, 1)), np.zeros(1)), np.ones(9)
@@ -210,7 +205,7 @@ def test_the_log_loss_keeps_its_digits_at_any_margin(compiled, margin):
     assert_allclose(loss, 9 * np.logaddexp(0, -margin), rtol=1e-13)
 
 
-@pytest.mark.parametrize("compiled", MODULES)
+@pytest.mark.parametrize("compiled", COMPILED)
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_a_row_longer_than_a_tile(compiled, order):
     X = np.asarray(np.random.default_rng(0).random((3, 2**21 + 1)), order=order)
@@ -218,7 +213,7 @@ def test_a_row_longer_than_a_tile(compiled, order):
     assert_allclose(sums[:, :-1, 0], [X.sum(axis=0), (X**2).sum(axis=0)])
 
 
-@given(st.sampled_from(MODULES), seeds, row_counts, row_counts, shares)
+@given(st.sampled_from(COMPILED), seeds, row_counts, row_counts, shares)
 def test_draw(compiled, seed, n_rows, size, density):
     # Whole numbers add up exactly, so targets on an edge have one right answer.
     rng = np.random.default_rng(seed)
@@ -242,12 +237,12 @@ def test_solve_blocks(seed, size, n_outputs):
     )
     blocks = roots @ roots.transpose(0, 2, 1)
     expected = np.linalg.solve(blocks, right.T[:, :, None])[:, :, 0].T
-    for module in (*MODULES, twins):
+    for module in (*COMPILED, twins):
         solved = module.solve_blocks(np.linalg.cholesky(blocks), right)
         assert_close(solved, expected, 1e-9)
 
 
-@given(st.sampled_from(MODULES), seeds, st.integers(1, 40), widths)
+@given(st.sampled_from(COMPILED), seeds, st.integers(1, 40), widths)
 def test_operations_on_coefficients(compiled, seed, size, n_outputs):
     rng = np.random.default_rng(seed)
     sums, coef = rng.normal(size=(2, size, n_outputs))
@@ -274,7 +269,7 @@ def test_operations_on_coefficients(compiled, seed, size, n_outputs):
     assert np.isnan(compiled.quadratic_gain(sums.ravel(), l2, scale))
 
 
-@pytest.mark.parametrize("module", [*MODULES, twins])
+@pytest.mark.parametrize("module", [*COMPILED, twins])
 def test_means_and_variances(module):
     X = np.random.default_rng(0).normal(1e6, size=(20, 5))
     sums = module.Kernels(X, X[3]).moments(0, 20, np.full(20, 0.05))
@@ -284,7 +279,7 @@ def test_means_and_variances(module):
         assert module.means_and_variances(sums, X[3]) == 2
 
 
-@given(st.sampled_from([*MODULES, twins]), seeds, st.integers(1, 20), widths)
+@given(st.sampled_from([*COMPILED, twins]), seeds, st.integers(1, 20), widths)
 def test_the_diagonal_is_exact_on_uncorrelated_columns(module, seed, size, n_outputs):
     rng = np.random.default_rng(seed)
     scale, l2 = 0.5 + rng.random((2, size + 1))
@@ -303,7 +298,7 @@ def test_the_diagonal_is_exact_on_uncorrelated_columns(module, seed, size, n_out
     assert_close(module.solve_diagonal(moments, right), expected, 1e-7)
 
 
-@pytest.mark.parametrize("compiled", MODULES)
+@pytest.mark.parametrize("compiled", COMPILED)
 def test_an_array_of_another_layout_or_size_of_item_is_refused(compiled):
     good, scale = np.ones((3, 2)), np.ones(3)
     with pytest.raises(ValueError, match="contiguous"):
@@ -315,6 +310,6 @@ def test_an_array_of_another_layout_or_size_of_item_is_refused(compiled):
 @pytest.mark.parametrize("layout", LAYOUTS[:-1])
 def test_no_columns(layout):
     X = make_matrix(np.random.default_rng(0), (5, 0), layout, np.float64)
-    for module in (*MODULES, twins):
+    for module in (*COMPILED, twins):
         sums = module.Kernels(X, np.zeros(0)).moments(0, 5, np.ones(5))
         assert_array_equal(sums, np.full((2, 1, 1), 5))

@@ -54,20 +54,23 @@ def test_who_chose_numpy_is_not_warned(load_failing, monkeypatch):
     assert loader.active is twins and warnings_of_a_fit(500) == []
 
 
-@pytest.mark.parametrize("runs_avx2", [False, True])
-@pytest.mark.parametrize("is_built", [False, True])
-def test_avx2_is_imported_only_where_it_runs(monkeypatch, runs_avx2, is_built):
-    baseline, avx2, asked = SimpleNamespace(runs_avx2=runs_avx2), object(), []
+@pytest.mark.parametrize("n_running", [0, 1, 2])
+@pytest.mark.parametrize("n_built", [0, 1, 2])
+def test_wider_modules_are_imported_only_where_they_run(
+    monkeypatch, n_running, n_built
+):
+    names, asked = ["._compiled", ".wide", ".wider"], []
+    running = [name[1:] for name in names[1 : 1 + n_running]]
 
     def load(name, package):
         asked.append(name)
-        if name == "._compiled_avx2" and not is_built:
+        if names.index(name) > n_built:
             raise ImportError("not built")
-        return baseline if name == "._compiled" else avx2
+        return SimpleNamespace(name=name, faster_modules=running)
 
     monkeypatch.delenv("SKLEARN_ARC_KERNELS", raising=False)
     monkeypatch.setattr(loader, "import_module", load)
     kernels, failure = loader._choose()
-    assert ("._compiled_avx2" in asked) == runs_avx2
-    assert kernels is (avx2 if runs_avx2 and is_built else baseline)
-    assert bool(failure) == (runs_avx2 and not is_built)
+    assert set(asked) <= set(names[: 1 + n_running])
+    assert kernels.name == names[min(n_running, n_built)]
+    assert bool(failure) == (n_built < n_running)

@@ -1,21 +1,15 @@
 """The kernels on square matrices, compiled or not, against NumPy's linear algebra."""
 
-from importlib import import_module
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from kernel_modules import COMPILED
 from numpy.testing import assert_allclose
 
-from sklearn_arc._kernels import loader, twins
+from sklearn_arc._kernels import twins
 
-MODULES = [twins]
-if loader.active is not twins:
-    MODULES += {loader.active, import_module(f"{loader.__package__}._compiled")}
-    MODULES.sort(key=lambda module: module.__name__)
-
-each_module = pytest.mark.parametrize("module", MODULES)
+each_module = pytest.mark.parametrize("module", [*COMPILED, twins])
 generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 # Either side of the vector lengths and of the factorisation's panels.
 sizes = st.sampled_from([1, 2, 3, 4, 5, 8, 17, 43, 130])
