@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from operator import methodcaller
 from typing import Any
@@ -84,7 +85,7 @@ class DaskCurvature(Curvature):
         dropped = self._summed("drop_overshooting_terms", change)
         if dropped.count:  # Workers keep no state, so each later task drops them again.
             form = self._spec.form
-            form = form._replace(overshoots=(*form.overshoots, change))
+            form = replace(form, overshoots=(*form.overshoots, change))
             self._spec = self._spec._replace(form=form)
         return dropped
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,7 +137,7 @@ def use_hessian(
     spec: HessianSpec, use: Callable[..., np.ndarray], draw: Draw, chunk: Chunk
 ) -> np.ndarray:
     """Draw the rows that ``sample_for_hessian`` would, and use them where they are."""
-    form = spec.form._replace(is_multiplied=False)  # One use does not repay a copy.
+    form = replace(spec.form, is_multiplied=False)  # One use does not repay a copy.
     if draw.size >= chunk.plain.n_rows:
         sample = chunk.centred().whole_curvature(spec.coef, draw.rng(), form)
     else:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -52,7 +53,8 @@ class Point(Protocol):
 PointT = TypeVar("PointT", bound=Point)
 
 
-class HessianRequest(NamedTuple):
+@dataclass(slots=True)
+class HessianRequest:
     """How good a Hessian must be. Only a finite sum has a sample size."""
 
     accuracy: float

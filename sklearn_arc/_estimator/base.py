@@ -259,7 +259,7 @@ class BaseARCClassifier(AutoRequestMixin, ClassifierMixin, VersionedEstimator):
     def _set_model(self, coef: np.ndarray, data: TrainingData) -> None:
         """Set what prediction needs. The last row of ``coef`` is the intercept."""
         sizes = np.abs(coef[:-1])
-        if np.count_nonzero(sizes > _LARGEST[data.dtype.itemsize]):
+        if sizes.item(sizes.argmax()) > _LARGEST[data.dtype.itemsize]:
             raise ValueError(
                 f"Column {sizes.max(axis=1).argmax()} of X is so small that its "
                 f"coefficient overflows {data.dtype}. Rescale it, or use a penalty."

@@ -10,7 +10,7 @@ from cpython.buffer cimport (
 )
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_FromStringAndSize
 from libc.math cimport fabs, fabsf, sqrt
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -37,8 +37,8 @@ cdef extern from "_products.h" nogil:
     void dots_double(double*, count, count, const double*, count, const double*, count, count, int)
     void exponentiate_float(float*, count)
     void exponentiate_double(double*, count)
-    count find_unusual_float(const float*, const float*, count, count, int32_t*)
-    count find_unusual_double(const double*, const double*, count, count, int32_t*)
+    count find_unusual_float(const float*, const float*, count, count, const uint64_t*, int32_t*)
+    count find_unusual_double(const double*, const double*, count, count, const uint64_t*, int32_t*)
     ctypedef struct SparseRows:
         const void* values
         const uint32_t* columns
@@ -295,48 +295,64 @@ cdef class Kernels:
                     norm = fabs(squares[i] + along[i] * along[i] + straight[i])
                     out[w.start + i] = norm if norm < 1e100 else 1e100
 
-    def grams(self, rows, weights):
+    def grams(self, rows, weights, labels=None, model=None):
         cdef Py_ssize_t size = self.x.n_features + 1, count = len(weights)
-        cdef Py_ssize_t itemsize = 4 if weights.itemsize == 4 else 8
-        cdef const void* factors = items_of(weights, itemsize)
+        cdef Py_ssize_t itemsize = 4 if (model[4] if model else weights.itemsize == 4) else 8
+        cdef const void* factors = items_of(weights, 8 if model else itemsize)
         cdef View x = self.x
         if x.places:
             raise TypeError("Rows with a dense and a sparse part have only sparse_grams.")
         if x.indptr:
-            x.layout, x.n_dense = CSR, x.n_features
+            x.layout, x.n_dense, x.shift = CSR, x.n_features, NULL
         cdef Walk w = make_walk(x, chosen_rows(rows), 0, len(rows), 1, itemsize, True)
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, itemsize, 2)
+        if model and itemsize == 4:
+            read_coef(&w, read_model(&t, labels, weights, model), <float*>s.coef)
+        elif model:
+            read_coef(&w, read_model(&t, labels, weights, model), <double*>s.coef)
         room = bytearray(count * size * w.ldc * itemsize + 64)
         cdef void* sums = aligned(PyByteArray_AS_STRING(room))
         grams = empty((count, size, size))
         cdef double* out = doubles_of(grams)
         with nogil:
             if itemsize == 4:
-                sum_grams(&w, s, <const float*>factors, count, <float*>sums, out)
+                sum_grams(&w, t, s, <const float*>factors, count, <float*>sums, out)
             else:
-                sum_grams(&w, s, <const double*>factors, count, <double*>sums, out)
+                sum_grams(&w, t, s, <const double*>factors, count, <double*>sums, out)
         return grams
 
-    def sparse_grams(self, const int64_t[::1] rows, weights):
-        cdef Py_ssize_t k, size = self.x.n_features + 1
-        cdef Walk w = make_walk(self.x, &rows[0], 0, rows.shape[0], 1, 8, True)
+    def sparse_grams(self, rows, weights, labels=None, model=None):
+        cdef Py_ssize_t k, size = self.x.n_features + 1, count = len(weights)
+        cdef Walk w = make_walk(self.x, chosen_rows(rows), 0, len(rows), 1, 8, True)
         cdef Terms t
         cdef Space s
         memory = make_space(&w, &t, &s, 8, 2)
-        room = np.empty((w.x.n_dense + 1 + size) * w.ld * 8 + 64, np.uint8)
-        cdef double* sums = <double*>aligned(address_of(room))
-        cdef const double[:, ::1] factors = np.ascontiguousarray(weights, np.float64)
-        cdef double[::1] shifts = np.zeros(size)
-        cdef double[:, :, ::1] grams = np.zeros((factors.shape[0], size, size))
+        if model:
+            read_coef(&w, read_model(&t, labels, weights, model), <double*>s.coef)
+        room = empty((w.x.n_dense + 1 + size) * w.ld + 8)
+        weights, grams = weights.astype(float, copy=False), np.zeros((count, size, size))
+        shifts = np.zeros(size)
+        cdef double* sums = <double*>aligned(doubles_of(room))
+        cdef const double* factors = doubles_of(weights)
+        cdef double* shift = doubles_of(shifts)
+        cdef double* out = doubles_of(grams)
         if self.x.shift:
-            memcpy(&shifts[0], self.x.shift, (size - 1) * sizeof(double))
+            memcpy(shift, self.x.shift, (size - 1) * sizeof(double))
         with nogil:
-            for k in range(factors.shape[0]):
-                sum_sparse_gram(w, s, &factors[k, 0], sums, &grams[k, 0, 0])
-                complete_gram(&grams[k, 0, 0], size, &shifts[0], sums)
-        return grams.base
+            for k in range(count):
+                sum_sparse_gram(w, t, s, factors + k * w.stop, sums, out + k * size * size)
+                complete_gram(out + k * size * size, size, shift, sums)
+        return grams
+
+
+cdef const double* read_model(Terms* t, labels, weights, tuple model) except NULL:
+    """Set up the terms of a Hessian, and return the coefficients at which it is taken."""
+    loss, coef, convex, blended, _ = model
+    t.kernel, t.convex, t.fisher_share = loss.kernel, convex, loss.fisher_share if blended else 0
+    t.labels, t.weights = <int32_t*>items_of(labels, 4), doubles_of(weights)
+    return doubles_of(coef)
 
 
 cdef class Sample:
@@ -349,15 +365,10 @@ cdef class Sample:
     cdef object arrays
     cdef readonly object terms
 
-    def __init__(
-        self, Kernels kernels, rows, labels, weights, loss, coef, bint convex,
-        bint blended, bint single, bint keep,
-    ):
-        cdef Py_ssize_t[2] shape
-        cdef const double* at = doubles_of(coef, shape)
-        cdef Py_ssize_t size = len(rows), n_outputs = shape[1]
+    def __init__(self, Kernels kernels, rows, weights, labels, tuple model, bint keep):
+        cdef Py_ssize_t size = len(rows), n_outputs = model[0].n_outputs
         # With one margin, only the dense part is ever multiplied in float32.
-        self.single = single and (n_outputs > 1 or kernels.x.n_dense > 0)
+        self.single = model[4] and (n_outputs > 1 or kernels.x.n_dense > 0)
         cdef Py_ssize_t itemsize = 4 if self.single else 8
         cdef const int64_t* chosen = chosen_rows(rows)
         if keep:  # Rows that are read in place could not be kept.
@@ -371,9 +382,7 @@ cdef class Sample:
         self.terms = empty((3, n_outputs, size), np.float32 if self.single else None)
         self.values = address_of(self.terms)
         self.walk, self.arrays = w, (kernels, rows, memory, tiles)
-        self.t.kernel, self.t.convex = loss.kernel, convex
-        self.t.fisher_share = loss.fisher_share if blended else 0
-        self.t.labels, self.t.weights = <int32_t*>items_of(labels, 4), doubles_of(weights)
+        cdef const double* at = read_model(&self.t, labels, weights, model)
         with nogil:
             if self.single:
                 find_curvature(&w, self.t, self.space, <float*>self.values, at, <float*>self.kept)

@@ -16,7 +16,7 @@ cdef object make_space(Walk* w, Terms* t, Space* s, Py_ssize_t itemsize, int n_t
     memory = PyByteArray_FromStringAndSize(NULL, n_tiles * tile + rest + 64)
     s.table = aligned(PyByteArray_AS_STRING(memory))
     memset(s.table, 0, rest)
-    t.work, t.ld, t.n_outputs = s.table + w.n_outputs * line, w.ldt, w.n_outputs
+    t.labels, t.work, t.ld, t.n_outputs = NULL, s.table + w.n_outputs * line, w.ldt, w.n_outputs
     w.spare = <char*>t.work + WORK_LINES * line
     s.coef = <char*>w.spare + spare
     s.sums = s.coef + coef
@@ -136,8 +136,19 @@ cdef void multiply_by_hessian(
     write_sums(w, <real*>s.sums, out)
 
 
+cdef const real* tile_weights(Walk* w, Terms t, Space s, const real* weights) noexcept nogil:
+    """Return the loaded rows' weights, which are their curvatures if ``t`` has labels."""
+    if t.labels == NULL:
+        return weights + w.start
+    cdef real* q = <real*>t.work + 3 * t.ld
+    project(w, <real*>s.coef, <real*>s.table, False)
+    t.size, t.labels, t.weights = w.size, t.labels + w.start, t.weights + w.start
+    two_class_curvature(t, <real*>s.table, q, q + t.ld)
+    return q
+
+
 cdef void sum_grams(
-    Walk* w, Space s, const real* weights, Py_ssize_t count, real* sums, double* out
+    Walk* w, Terms t, Space s, const real* weights, Py_ssize_t count, real* sums, double* out
 ) noexcept nogil:
     cdef Py_ssize_t i, j, k, size = w.x.n_features + 1
     cdef real* upper
@@ -146,7 +157,7 @@ cdef void sum_grams(
         load(w, <real*>s.tile)
         for k in range(count):
             upper = sums + k * size * w.ldc
-            add_gram(w, weights + k * w.stop + w.start, <real*>s.second_tile, upper)
+            add_gram(w, tile_weights(w, t, s, weights + k * w.stop), <real*>s.second_tile, upper)
     restore(state)
     for k in range(count):
         for i in range(size):
@@ -157,7 +168,7 @@ cdef void sum_grams(
 
 
 cdef void sum_sparse_gram(
-    Walk w, Space s, const double* weights, double* sums, double* half
+    Walk w, Terms t, Space s, const double* weights, double* sums, double* half
 ) noexcept nogil:
     """Fill a matrix of zeros so that it plus its transpose is the Gram matrix.
 
@@ -166,12 +177,18 @@ cdef void sum_sparse_gram(
     cdef Py_ssize_t i, j, n_dense = w.x.n_dense + 1, size = w.x.n_features + 1
     cdef double* crossed = sums + n_dense * w.ld
     cdef double* weighted = <double*>s.second_tile
+    cdef const double* own
     memset(sums, 0, (n_dense + size) * w.ld * sizeof(double))
     while advance(&w):
         load(&w, <double*>s.tile)
-        add_gram(&w, weights + w.start, weighted, sums)
+        own = tile_weights(&w, t, s, weights)
+        add_gram(&w, own, weighted, sums)
         sparse_product(&w, True, weighted, crossed, w.ld, False)
-        add_sparse_pairs(&w, weights + w.start, half)
+        add_sparse_pairs(&w, own, half)
+    for j in range(w.x.n_dense):  # The sparse part may hold these columns too.
+        memset(crossed + place_of(&w, j) * w.ld, 0, w.ld * sizeof(double))
+        for i in range(size):
+            half[i * size + place_of(&w, j)] = half[place_of(&w, j) * size + i] = 0
     for i in range(size):
         for j in range(n_dense):
             half[i * size + place_of(&w, j)] += crossed[i * w.ld + j]

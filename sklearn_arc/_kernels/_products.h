@@ -225,27 +225,22 @@ static VECTORISED NAME(exponentiate)(REAL *values, ptrdiff_t n)
 }
 
 /* List each j < size at which x[j] != usual[j * step], and return how many there are.
- * With a step of 0, `usual` holds a vector of equal values. No branch depends on x. */
+ * With a step of 0, `usual` holds a vector of equal values. Unless `wanted` is NULL, it
+ * has a bit for each j, and only the j whose bits are set are listed. */
 static ptrdiff_t NAME(find_unusual)(
-    const REAL *x, const REAL *usual, ptrdiff_t step, ptrdiff_t size, int32_t *found)
+    const REAL *x, const REAL *usual, ptrdiff_t step, ptrdiff_t size, const uint64_t *wanted,
+    int32_t *found)
 {
-    int32_t *next = found, vectors[256];
-    ptrdiff_t j = 0, whole = size - size % LANES;
-    while (j < whole) {
-        ptrdiff_t count = 0, stop = whole - j < 256 * LANES ? whole : j + 256 * LANES;
-        for (; j < stop; j += LANES) {
-            vectors[count] = (int32_t)j;
-            count += NAME(differ)(LOAD(x + j), LOAD(usual + j * step));
-        }
-        for (ptrdiff_t k = 0; k < count; k++)
-            for (ptrdiff_t lane = 0, first = vectors[k]; lane < LANES; lane++) {
-                *next = (int32_t)(first + lane);
-                next += x[first + lane] != usual[first * step + lane];
-            }
-    }
-    for (; j < size; j++) {
-        *next = (int32_t)j;
-        next += x[j] != usual[j * step];
+    int32_t *next = found;
+    for (ptrdiff_t first = 0; first < size; first += 64) {
+        ptrdiff_t j = first, stop = size - first < 64 ? size : first + 64;
+        uint64_t bits = 0;
+        for (; j + LANES <= stop; j += LANES)
+            bits |= (uint64_t)NAME(differ)(LOAD(x + j), LOAD(usual + j * step)) << (j - first);
+        for (; j < stop; j++)
+            bits |= (uint64_t)(x[j] != usual[j * step]) << (j - first);
+        for (bits &= wanted ? wanted[first / 64] : ~(uint64_t)0; bits; bits &= bits - 1)
+            *next++ = (int32_t)(first + lowest_bit(bits));
     }
     return next - found;
 }

@@ -1,12 +1,13 @@
 # Splits rows into their full columns and the other columns' unusual values.
 
 cdef inline Py_ssize_t find_unusual(
-    const real* x, const real* usual, Py_ssize_t step, Py_ssize_t size, int32_t* found
+    const real* x, const real* usual, Py_ssize_t step, Py_ssize_t size,
+    const uint64_t* wanted, int32_t* found,
 ) noexcept nogil:
     if real is float:
-        return find_unusual_float(x, usual, step, size, found)
+        return find_unusual_float(x, usual, step, size, wanted, found)
     else:
-        return find_unusual_double(x, usual, step, size, found)
+        return find_unusual_double(x, usual, step, size, wanted, found)
 
 
 cdef object separate_by_row(
@@ -14,14 +15,14 @@ cdef object separate_by_row(
     const int64_t* full, Py_ssize_t n_full, real* dense, int32_t* counts,
 ):
     cdef int32_t[::1] found = np.empty(n * d + 1, np.int32)
-    cdef Py_ssize_t i, j, k, first, at = 0
+    cdef uint64_t[::1] is_sparse = np.zeros(d // 64 + 1, np.uint64)
+    cdef Py_ssize_t i, j, k, at = 0
     with nogil:
+        for j in range(d):
+            is_sparse[j // 64] |= <uint64_t>(places[j] < 0) << j % 64
         for i in range(n):
-            first = at
-            for k in range(first, first + find_unusual(X + i * d, usual, 1, d, &found[first])):
-                found[at] = found[k]
-                at += places[found[k]] < 0
-            counts[i] = at - first
+            counts[i] = find_unusual(X + i * d, usual, 1, d, &is_sparse[0], &found[at])
+            at += counts[i]
             for k in range(n_full):
                 dense[i * n_full + k] = X[i * d + full[k]]
     values = np.empty(at)
@@ -49,7 +50,7 @@ cdef object separate_by_column(
             if places[j] < 0:
                 for k in range(16):
                     repeated[k] = usual[j]
-                at += find_unusual(X + j * ld, &repeated[0], 0, n, &found[at])
+                at += find_unusual(X + j * ld, &repeated[0], 0, n, NULL, &found[at])
             else:
                 for i in range(n):
                     dense[i * n_full + places[j]] = X[j * ld + i]

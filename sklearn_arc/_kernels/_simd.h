@@ -14,9 +14,18 @@
 #include <intrin.h>
 #define INLINED static __forceinline
 #define VECTORISED __declspec(noinline) void
+INLINED int lowest_bit(uint64_t bits)
+{
+    unsigned long place;
+    if (_BitScanForward(&place, (unsigned long)bits))
+        return (int)place;
+    _BitScanForward(&place, (unsigned long)(bits >> 32));
+    return 32 + (int)place;
+}
 #else
 #define INLINED static inline __attribute__((always_inline))
 #define VECTORISED __attribute__((noinline)) void
+#define lowest_bit __builtin_ctzll
 #endif
 
 #if defined(__GNUC__) && !defined(__clang__)
@@ -29,7 +38,7 @@
  *   max(a, b)         NaN if b is NaN;
  *   nearest(a)        the nearest whole number, for |a| < 2^31;
  *   sum(a)            the sum of the lanes;
- *   differ(a, b)      1 if any lanes are unequal or NaN, else 0;
+ *   differ(a, b)      a bit for each lane, which is set if it is unequal or NaN;
  *   left, right       shifts of each lane's bits by the length of the mantissa;
  *   widen, narrow     a load and a store of `doubles` in float32 memory.
  * BLAS packs its arguments first, which a product repays from LEAST_BLAS_ROWS rows on:
@@ -107,8 +116,8 @@ typedef __m128d doubles;
 #define splat_double X86(set1_pd)
 #define nearest_float(a) X86(cvtepi32_ps)(X86(cvtps_epi32)(a))
 #define nearest_double(a) X86(cvtepi32_pd)(X86(cvtpd_epi32)(a))
-#define differ_float(a, b) (UNEQUAL(ps, a, b) != 0)
-#define differ_double(a, b) (UNEQUAL(pd, a, b) != 0)
+#define differ_float(a, b) UNEQUAL(ps, a, b)
+#define differ_double(a, b) UNEQUAL(pd, a, b)
 #define left_float(a) FROM_BITS(ps, X86(slli_epi32)(AS_BITS(ps, a), 23))
 #define left_double(a) FROM_BITS(pd, X86(slli_epi64)(AS_BITS(pd, a), 52))
 #define right_double(a) FROM_BITS(pd, X86(srli_epi64)(AS_BITS(pd, a), 52))
@@ -146,8 +155,10 @@ typedef float64x2_t doubles;
 #define nearest_double(a) vrndnq_f64(a)
 #define sum_float(a) vaddvq_f32(a)
 #define sum_double(a) vaddvq_f64(a)
-#define differ_float(a, b) (vminvq_u32(vceqq_f32(a, b)) == 0)
-#define differ_double(a, b) (vminvq_u32(vreinterpretq_u32_u64(vceqq_f64(a, b))) == 0)
+static const uint32_t FLOAT_BITS[4] = {1, 2, 4, 8};
+static const uint64_t DOUBLE_BITS[2] = {1, 2};
+#define differ_float(a, b) vaddvq_u32(vbicq_u32(vld1q_u32(FLOAT_BITS), vceqq_f32(a, b)))
+#define differ_double(a, b) vaddvq_u64(vbicq_u64(vld1q_u64(DOUBLE_BITS), vceqq_f64(a, b)))
 #define left_float(a) vreinterpretq_f32_u32(vshlq_n_u32(vreinterpretq_u32_f32(a), 23))
 #define left_double(a) vreinterpretq_f64_u64(vshlq_n_u64(vreinterpretq_u64_f64(a), 52))
 #define right_double(a) vreinterpretq_f64_u64(vshrq_n_u64(vreinterpretq_u64_f64(a), 52))
@@ -189,8 +200,8 @@ typedef VECTOR_OF(uint64_t, 16) double_bits;
 #define fma_double fma_float
 #define sum_float(a) ((a)[0] + (a)[1] + (a)[2] + (a)[3])
 #define sum_double(a) ((a)[0] + (a)[1])
-#define differ_float(a, b) (sum_float((a) != (b)) != 0)
-#define differ_double(a, b) (sum_double((a) != (b)) != 0)
+#define differ_float(a, b) sum_float((float_bits)((a) != (b)) & ((float_bits){1, 2, 4, 8}))
+#define differ_double(a, b) sum_double((double_bits)((a) != (b)) & ((double_bits){1, 2}))
 #define left_float(a) ((floats)((float_bits)(a) << 23))
 #define left_double(a) ((doubles)((double_bits)(a) << 52))
 #define right_double(a) ((doubles)((double_bits)(a) >> 52))

@@ -226,6 +226,8 @@ cdef void lay_out(Walk* w, const double* coef, real* out) noexcept nogil:
         for j in range(w.x.n_features):
             for k in range(n_outputs):
                 out[j * lds + k] = <real>coef[j * n_outputs + k]
+    for j in range(w.x.n_dense if lds else 0):  # The sparse part may hold these too.
+        memset(out + place_of(w, j) * lds, 0, lds * sizeof(real))
 
 
 cdef void copy_sums(Walk* w, const real* sums, double* out) noexcept nogil:

@@ -44,6 +44,11 @@ def _ignoring_overflow(method: Callable[..., Any]) -> Callable[..., Any]:
     return quiet
 
 
+#: A loss and the coefficients, and whether its Hessian there is to be convex, blended
+#: and allowed float32.
+Model = tuple[Loss, np.ndarray, bool, bool, bool]
+
+
 class _SplitTile(NamedTuple):
     rest: Any
     dense: np.ndarray
@@ -58,8 +63,8 @@ class Kernels:
     intercept. Coefficients and sums have a row for each column of X, and a last row
     for a column of ones.
 
-    A CSR matrix may leave its columns ``full`` empty, and give them as the C-ordered
-    array ``dense``, which is read less its centre. ``grams`` does not allow this.
+    The C-ordered array ``dense``, read less its centre, may take the place of a CSR
+    matrix's columns ``full``, whatever those hold. ``grams`` does not allow this.
     """
 
     def __init__(
@@ -70,6 +75,8 @@ class Kernels:
         full: Any = None,
         shift: np.ndarray | None = None,
     ) -> None:
+        if isinstance(X, tuple):  # The arrays of a CSR matrix, and then its shape.
+            X = sparse.csr_array(X[:3], X[3])
         self._X, self._centre, self._dense, self._full = X, centre, dense, full
         self._shift = shift
 
@@ -212,9 +219,20 @@ class Kernels:
             # Only a row of no weight can overflow, and rounding can go below zero.
             out[rows] = np.fmin(np.abs(norms), 1e100)
 
-    def grams(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Sum the centred rows' outer products, once for each row of weights."""
+    def grams(
+        self,
+        rows: np.ndarray,
+        weights: np.ndarray,
+        labels: Any = None,
+        model: Model | None = None,
+    ) -> np.ndarray:
+        """Sum the centred rows' outer products, once for each row of weights.
+
+        With a two-class model and the rows' labels, the one sum is its Hessian.
+        """
         size = self._X.shape[1] + 1
+        if model is not None:
+            weights = Sample(self, rows, weights[0], labels, model, False).terms[0]
         grams = np.zeros((len(weights), size, size))
         for part, tile in self.tiles(0, len(rows), size, rows):
             dense = np.ones((tile.shape[0], size), weights.dtype)
@@ -224,8 +242,16 @@ class Kernels:
                 gram += (dense.T * own) @ dense
         return grams
 
-    def sparse_grams(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def sparse_grams(
+        self,
+        rows: np.ndarray,
+        weights: np.ndarray,
+        labels: Any = None,
+        model: Model | None = None,
+    ) -> np.ndarray:
         """Do as ``grams`` does, in float64, for sparse rows."""
+        if model is not None:
+            weights = Sample(self, rows, weights[0], labels, model, False).terms[0]
         size, rest = self._X.shape[1] + 1, sparse.csr_array(self._X[rows], dtype=float)
         dense, places = np.ones((len(rows), 1)), np.array([size - 1])
         if self._full is not None:
@@ -235,8 +261,7 @@ class Kernels:
         for gram, own in zip(grams, weights[:, :, None], strict=True):
             gram[:-1, :-1] = (rest.T @ rest.multiply(own)).toarray()
             mixed = rest.T @ (dense * own)
-            gram[:-1, places] += mixed
-            gram[places, :-1] += mixed.T
+            gram[:-1, places], gram[places, :-1] = mixed, mixed.T
             gram[np.ix_(places, places)] = dense.T @ (dense * own)
             if (shift := self._shift) is not None:
                 gram[:-1] -= np.outer(shift, gram[-1])
@@ -254,15 +279,12 @@ class Sample:
         self,
         kernels: Kernels,
         rows: np.ndarray,
-        labels: np.ndarray,
         weights: np.ndarray,
-        loss: Loss,
-        coef: np.ndarray,
-        convex: bool,
-        blended: bool,
-        single: bool,
+        labels: np.ndarray,
+        model: Model,
         keep: bool,
     ) -> None:
+        loss, coef, convex, blended, single = model
         self._kernels, self._rows, self._n_outputs = kernels, rows, coef.shape[1]
         self._single, self._kept = single, None
         if keep:
@@ -307,7 +329,9 @@ _NIL = np.zeros(1)
 
 def _project(tile: Any, coef: np.ndarray) -> np.ndarray:
     if isinstance(tile, _SplitTile):
-        return _project(tile.rest, coef) + tile.dense @ coef[tile.full]
+        others = coef.copy()
+        others[tile.full] = 0
+        return _project(tile.rest, others) + tile.dense @ coef[tile.full]
     return tile @ coef[:-1].astype(tile.dtype, copy=False) + coef[-1]
 
 

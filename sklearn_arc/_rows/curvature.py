@@ -36,21 +36,30 @@ class LocalCurvature(Curvature):
     ) -> None:
         self._matrix, self._rows, self._rng = matrix, rows, rng
         self._labels, self._weights = labels, weights
-        self._loss, self._coef = loss, coef
-        self._n_outputs = n_outputs = coef.shape[1]
+        self._loss, self._coef, self._form = loss, coef, form
+        self._n_outputs = loss.n_outputs
+        self._model = loss, coef, form.convex, form.blended, form.single
+        self._samples: list[Any] = []
+        for change in form.overshoots:
+            self.drop_overshooting_terms(change)
+
+    @property
+    def _parts(self) -> list[Any]:
+        """The rows' curvatures by block, which are found when they are first needed."""
+        if self._samples:
+            return self._samples
+        matrix, rows, form = self._matrix, self._rows, self._form
         keep = form.is_multiplied and _may_copy(matrix, len(rows), form.single)
-        options = loss, coef, form.convex, form.blended, form.single, keep
 
         def sample_of(block: tuple[int, int]) -> object:
             part = slice(*block)
-            own = rows[part], labels[part], weights[part]
-            return loader.active.Sample(matrix.kernels, *own, *options)
+            own = rows[part], self._weights[part], self._labels[part]
+            return loader.active.Sample(matrix.kernels, *own, self._model, keep)
 
-        work = len(rows) * matrix.costs.product(n_outputs)
-        self._blocks = split(len(rows), work, coef.size)
-        self._parts = matrix.threads.map(sample_of, self._blocks)
-        for change in form.overshoots:
-            self.drop_overshooting_terms(change)
+        work = len(rows) * matrix.costs.product(self._n_outputs)
+        self._blocks = split(len(rows), work, self._coef.size)
+        self._samples = matrix.threads.map(sample_of, self._blocks)
+        return self._samples
 
     def product(self, vector: np.ndarray) -> np.ndarray:
         return self._matrix.threads.sum(lambda part: part.product(vector), self._parts)
@@ -58,13 +67,16 @@ class LocalCurvature(Curvature):
     def moments(self) -> np.ndarray:
         return self._matrix.threads.sum(lambda part: part.moments(), self._parts)
 
-    def _terms(self, which: int, margins: slice = slice(None)) -> np.ndarray:
-        if len(self._parts) == 1:
-            return self._parts[0].terms[which, margins]
-        return np.hstack([part.terms[which, margins] for part in self._parts])
+    def _terms(self, which: int) -> np.ndarray:
+        if len(parts := self._parts) == 1:
+            return parts[0].terms[which]
+        return np.hstack([part.terms[which] for part in parts])
 
     def matrix(self) -> np.ndarray:
         n_outputs, size = self._n_outputs, self._matrix.n_features + 1
+        if n_outputs == 1 and not self._samples:  # One pass does it all.
+            weighted = self._rows, self._weights[None]
+            return self._matrix.grams(*weighted, self._labels, self._model)[0]
         if n_outputs == 1:
             return self._matrix.grams(self._rows, self._terms(0))[0]
         q, p, n_pairs = self._terms(0), self._terms(1), n_outputs * (n_outputs - 1) // 2
@@ -80,13 +92,14 @@ class LocalCurvature(Curvature):
         matrix, rows = self._matrix, self._rows
         if size >= len(rows):
             return matrix.grams(rows, self._terms(2))
+        parts = self._parts
         blocks = np.empty((self._n_outputs, *[matrix.n_features + 1] * 2))
         generators = np.random.SeedSequence(self._rng.integers(2**32)).spawn(
             len(blocks)
         )
 
         def fill(k: int) -> None:
-            entries = self._terms(2, slice(k, k + 1))[0]
+            entries = np.concatenate([part.terms[2, k] for part in parts])
             rng = np.random.default_rng(generators[k])
             kept, factors = draw_in_proportion(entries.astype(float), size, rng)
             weights = (entries[kept] * factors).astype(entries.dtype)

@@ -10,7 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -30,7 +30,8 @@ class Evaluation:
     gradient: np.ndarray
 
 
-class Form(NamedTuple):
+@dataclass(slots=True)
+class Form:
     """How a sampled Hessian is to be computed."""
 
     #: Whether to take the Hessian of the loss's convex model.

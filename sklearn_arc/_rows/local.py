@@ -133,19 +133,26 @@ class LocalRows(Rows["LocalRows"]):
         return rows[kept], weights[kept]
 
     def evaluate(self, coef: np.ndarray, single: bool = False) -> LocalEvaluation:
-        matrix, importance = self.matrix, np.empty(self.n_rows)
-        rows = self.labels, self.weights, self.norms, importance
-        arguments = self.loss, coef, *rows, single
+        importance = np.empty(self.n_rows)
+        arguments = self.loss, coef, self.labels, self.weights, self.norms, importance
+        if len(self._blocks) == 1:
+            kernels = self.matrix.kernels
+            loss, gradient = kernels.evaluate(0, self.n_rows, *arguments, single)
+        else:
+            loss, gradient = self._evaluate_by_block(*arguments, single)
+        return LocalEvaluation(coef, loss, gradient, importance)
+
+    def _evaluate_by_block(self, *arguments: Any) -> tuple[float, np.ndarray]:
         losses: list[float] = []
 
         def gradient_of(block: tuple[int, int]) -> np.ndarray:
-            loss, gradient = matrix.kernels.evaluate(*block, *arguments)
+            loss, gradient = self.matrix.kernels.evaluate(*block, *arguments)
             losses.append(loss)
             return gradient
 
-        gradient = matrix.threads.sum(gradient_of, self._blocks)
+        gradient = self.matrix.threads.sum(gradient_of, self._blocks)
         # An exact sum does not depend on the order in which the threads end.
-        return LocalEvaluation(coef, math.fsum(losses), gradient, importance)
+        return math.fsum(losses), gradient
 
     def hessian_bound(self, at: LocalEvaluation, by_importance: bool) -> float:
         if by_importance:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from .._kernels import loader
 from .._kernels.threads import Threads, split
+from .._kernels.twins import Model
 from .costs import RowCosts
 from .parts import (
     LEAST_SPLIT_WORK,
@@ -38,6 +39,7 @@ class Matrix:
         threads: Threads,
         centre: np.ndarray | None = None,
         parts: Parts | None = None,
+        costs: RowCosts | None = None,
     ) -> None:
         self.X = X
         self.threads = threads
@@ -45,8 +47,7 @@ class Matrix:
         self.is_sparse = not isinstance(X, np.ndarray)
         self.centre = np.zeros(self.n_features) if centre is None else centre
         self.n_stored = X.nnz if self.is_sparse else X.size
-        stored = self.n_stored / max(1, self.n_rows)
-        self.costs = RowCosts(self.n_features, stored, self.is_sparse)
+        self.costs = costs or self._costs(parts)
         #: What the kernels subtract from the sparse columns, by way of the intercept.
         self._shift = centre if self.is_sparse else None
         self.kernels = loader.active.Kernels(X, self.centre, None, None, self._shift)
@@ -56,9 +57,15 @@ class Matrix:
         if parts is not None:
             self._read_from(parts)
 
+    def _costs(self, parts: Parts | None) -> RowCosts:
+        n_rows = max(1, self.n_rows)
+        costs = RowCosts(self.n_features, self.n_stored / n_rows, self.is_sparse)
+        if parts is None:
+            return costs
+        return costs.after_split(len(parts.split.full), len(parts.rest.data) / n_rows)
+
     def _read_from(self, parts: Parts) -> None:
         (full, usual, _), dense, rest = parts
-        self.costs = self.costs.after_split(len(full), rest.nnz / self.n_rows)
         if len(full) == self.n_features:
             self.kernels = self._tiled = loader.active.Kernels(dense, self.centre)
             self._shift = None
@@ -84,7 +91,7 @@ class Matrix:
 
     def about(self, centre: np.ndarray) -> Matrix:
         """Return the same stored rows, with another centre."""
-        return Matrix(self.X, self.threads, centre, self._parts)
+        return Matrix(self.X, self.threads, centre, self._parts, self.costs)
 
     def centred(self, centre: np.ndarray, far: np.ndarray | None) -> Matrix:
         """Centre the rows. ``far`` marks columns whose centre dwarfs their spread."""
@@ -96,7 +103,8 @@ class Matrix:
             is_full[parts.split.full if parts else []] = True
             if not parts or np.count_nonzero(is_full) > len(parts.split.full):
                 parts = separate_columns(self.X, is_full.nonzero()[0], self.threads)
-        return Matrix(self.X, self.threads, centre, parts)
+                return Matrix(self.X, self.threads, centre, parts)
+        return self.about(centre)
 
     def take(self, rows: np.ndarray) -> Matrix:
         """Return some rows, split in the same way unless they are few."""
@@ -200,19 +208,29 @@ class Matrix:
                 norms[rows] += np.fmin(np.einsum("ik,ik->i", margins, margins), 1e100)
         return norms
 
-    def grams(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def grams(
+        self,
+        rows: np.ndarray,
+        weights: np.ndarray,
+        labels: Any = None,
+        model: Model | None = None,
+    ) -> np.ndarray:
         """Return Σ weight · a aᵀ over some rows a, for each row of weights.
 
-        Dense rows are multiplied in the weights' type.
+        Dense rows are multiplied in the weights' type. With a two-class model and the
+        rows' labels, the one sum is its Hessian.
         """
         kernel = self._tiled.grams
         if self.costs.prefers_sparse_gram:
             kernel = self.kernels.sparse_grams
         count, size = len(weights), self.n_features + 1
+        work = count * len(rows) * self.costs.gram
+        if len(blocks := split(len(rows), work, count * size * size)) == 1:
+            return kernel(rows, weights, labels, model)
 
         def grams_of(block: tuple[int, int]) -> np.ndarray:
             part = slice(*block)
-            return kernel(rows[part], np.ascontiguousarray(weights[:, part]))
+            own = np.ascontiguousarray(weights[:, part])
+            return kernel(rows[part], own, model and labels[part], model)
 
-        work = count * len(rows) * self.costs.gram
-        return self.threads.sum(grams_of, split(len(rows), work, count * size * size))
+        return self.threads.sum(grams_of, blocks)

@@ -22,7 +22,7 @@ _INSPECTED_ROWS = 63
 # A copy may take a quarter of the size of X, or this much if that is more.
 _SMALL_BYTES = 32 << 20
 # A sparse entry is a float64 and an int32. Each row also has its start.
-_ENTRY_BYTES, _ROW_BYTES = 12, 20
+_ENTRY_BYTES, _ROW_BYTES = 12, 8
 # Splitting takes a pass or two, so it must cut a pass's cost to this share.
 _MOST_COST_SHARE = 0.75
 # Below this cost of a pass, the Python that splits X takes longer than it can save.
@@ -42,12 +42,22 @@ class Split(NamedTuple):
     exceptions: float
 
 
+class SparseRows(NamedTuple):
+    """A CSR matrix's arrays. SciPy would take long to check them."""
+
+    data: np.ndarray
+    indices: np.ndarray
+    indptr: np.ndarray
+    shape: tuple[int, int]
+
+
 class Parts(NamedTuple):
     split: Split
     #: The full columns, in C order.
     dense: np.ndarray
-    #: CSR with the shape of X: the other columns, less their usual values.
-    rest: Any
+    #: Of the shape of X: the other columns, less their usual values. Any entries in
+    #: the full columns are ignored.
+    rest: SparseRows
 
 
 def choose_split(
@@ -118,7 +128,7 @@ def _most_exceptions(X: Any, split: Split) -> int:
     size = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
     row_bytes = len(split.full) * X.dtype.itemsize + _ROW_BYTES
     room = max(size // 4, _SMALL_BYTES) - X.shape[0] * row_bytes
-    return min(room // _ENTRY_BYTES, np.iinfo(np.int32).max)
+    return room // _ENTRY_BYTES
 
 
 def separate(X: Any, split: Split, threads: Threads) -> Parts | None:
@@ -129,16 +139,19 @@ def separate(X: Any, split: Split, threads: Threads) -> Parts | None:
 
 
 def separate_columns(X: Any, full: np.ndarray, threads: Threads) -> Parts | None:
-    """Store these columns of a CSR matrix densely, whatever memory that takes."""
+    """Store these columns of a CSR matrix densely. A large rest is not copied."""
     split = Split(full, np.zeros(X.shape[1]), X.nnz / X.shape[0])
-    return _separate(X, split, threads, X.nnz)
+    if X.nnz <= _most_exceptions(X, split):
+        return _separate(X, split, threads, X.nnz)
+    rest = SparseRows(X.data, X.indices, X.indptr, X.shape)
+    return Parts(split, X[:, full].toarray(order="C"), rest)
 
 
 def _separate(X: Any, split: Split, threads: Threads, room: int) -> Parts | None:
     n_rows, n_features = X.shape
     dense = np.empty((n_rows, len(split.full)), X.dtype)
     values, columns = np.empty(room), np.empty(room, np.int32)
-    starts = np.zeros(n_rows + 1, np.int32 if room < 2**31 else np.int64)
+    starts = np.zeros(n_rows + 1, np.int64)
     kernels = loader.active.Kernels(X, np.zeros(n_features))
     usual, full = split.usual.astype(X.dtype), split.full.astype(np.int64)
     step = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES * n_rows // max(1, X.size))
@@ -160,4 +173,4 @@ def _separate(X: Any, split: Split, threads: Threads, room: int) -> Parts | None
     for array in (values, columns):
         array.resize(size, refcheck=False)  # Gives back the rest without a copy.
     starts.cumsum(out=starts)
-    return Parts(split, dense, sparse.csr_array((values, columns, starts), X.shape))
+    return Parts(split, dense, SparseRows(values, columns, starts, X.shape))

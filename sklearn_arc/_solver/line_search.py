@@ -6,14 +6,16 @@ Both losses flatten out as the margins grow, so Newton's steps tend to fall shor
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 # A step that ends with less than this share of its first slope is near the minimum.
 _LEAST_SLOPE = 0.15
 _SHORTEST = 0.3
 
 
-class Line(NamedTuple):
+@dataclass(slots=True)
+class Line:
     """What a step's two ends tell of the objective along it."""
 
     first_slope: float

@@ -75,7 +75,7 @@ def make_plan(rows: Rows, settings: Settings) -> Plan:
     unknowns = (rows.n_features + settings.fit_intercept) * n_outputs
     _check_size(unknowns, settings.subproblem_solver)
     solver = _solver(settings, costs, n_outputs, n_rows)
-    forms = issubclass(solver, Exact)
+    forms = solver in (Cholesky, Exact)
     if solver is CoordinateDescent:
         forms = _forming_pays(costs, n_outputs, n_rows, _SWEEPS_A_STEP)
     sampled = min(n_rows, covariance_rows(rows.n_features))

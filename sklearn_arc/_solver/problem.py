@@ -187,12 +187,9 @@ class LossProblem(Problem[LossPoint]):
     def hessian(self, point: LossPoint, request: HessianRequest) -> Hessian:
         plan, size = self.plan, request.sample_size or self.rows.n_rows
         is_smooth, is_far = self.nonsmooth is None, self._switch.is_far
-        form = Form(
-            convex=is_far or not is_smooth,  # Coordinate descent needs it.
-            blended=is_far,
-            single=self.precision.allows_float32_hessian(size, point.evaluation.loss),
-            is_multiplied=is_smooth and not plan.forms_hessian,
-        )
+        convex = is_far or not is_smooth  # Coordinate descent needs it.
+        single = self.precision.allows_float32_hessian(size, point.evaluation.loss)
+        form = Form(convex, is_far, single, is_smooth and not plan.forms_hessian)
         sample = self.rows.curvature(
             point.evaluation, size, self.settings.by_importance, self.rng, form
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._engine.strategies import Full, Strategy
 from .coordinates import CentredColumns
-from .plan import ITERATION_OVERHEAD, Plan
+from .plan import ITERATION_OVERHEAD, PRODUCT_OVERHEAD, Plan
 from .settings import Settings
 
 #: More rows than this add little, and a sample may have to travel to one machine.
@@ -22,6 +22,7 @@ _LEAST_SAMPLED_ROWS = 800
 _ROWS_AN_UNKNOWN, _ROWS_A_LEVERAGE = 8, 1.6
 # What it costs to draw a row and find its curvature, for each margin.
 _DRAWING_COST = 100
+_PRODUCTS_A_HESSIAN = 4
 
 
 class Sampling(NamedTuple):
@@ -60,6 +61,13 @@ def _rows_needed(
     return min(needed, enough) if 2 * cost <= plan.product_cost(n_rows) else needed
 
 
+def _sampling_pays(n_rows: int, size: float, plan: Plan) -> bool:
+    """Say whether the rows left out would cost more than drawing the others does."""
+    uses = 1 if plan.forms_hessian else _PRODUCTS_A_HESSIAN
+    row_cost = uses * plan.hessian_row_cost + plan.costs.product(plan.n_outputs)
+    return (n_rows - size) * row_cost > size * _DRAWING_COST + PRODUCT_OVERHEAD
+
+
 def _automatic_bounds(n_rows: int, needed: float, plan: Plan) -> tuple[float, float]:
     """Start near the rows needed, and stop before a Hessian costs more than a pass."""
     if plan.forms_hessian:
@@ -71,5 +79,7 @@ def _automatic_bounds(n_rows: int, needed: float, plan: Plan) -> tuple[float, fl
         affordable = 0.15 * n_rows  # A step takes several products.
     affordable = min(affordable, MOST_SAMPLED_ROWS)
     fewest = max(needed, affordable / 2, _LEAST_SAMPLED_ROWS)
+    if not _sampling_pays(n_rows, fewest, plan):
+        return 1.0, 1.0
     most = max(affordable, 3 * fewest)
     return min(1.0, fewest / n_rows), min(1.0, most / n_rows)

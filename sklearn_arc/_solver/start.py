@@ -75,9 +75,9 @@ def _intercepts_only(problem: LossProblem) -> np.ndarray:
 
 def sample_size(n_rows: int, plan: Plan) -> int | None:
     """Return the number of rows for the first fit, if a sample would save time."""
-    size = max(100 * plan.unknowns, min(n_rows // 32, MOST_SAMPLED_ROWS))
-    is_costly = n_rows * plan.costs.product(plan.n_outputs) > ITERATION_OVERHEAD
-    return size if 8 * size <= n_rows and is_costly else None
+    size = max(30 * plan.unknowns, min(n_rows // 32, MOST_SAMPLED_ROWS))
+    is_costly = n_rows * plan.costs.product(plan.n_outputs) > ITERATION_OVERHEAD / 2
+    return size if 4 * size <= n_rows and is_costly else None
 
 
 def _logistic(problem: LossProblem, rows: Rows) -> LossProblem:

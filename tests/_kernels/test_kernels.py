@@ -38,7 +38,7 @@ def make_matrix(rng, shape, layout, dtype):
 class Case:
     """A matrix, a range of its rows, and every kind of kernel on it."""
 
-    def __init__(self, data, layout, dtype):
+    def __init__(self, data, layout, dtype, is_centred=False):
         self.rng = np.random.default_rng(data.draw(seeds))
         self.n_rows = data.draw(row_counts)
         self.size = 1 + data.draw(st.sampled_from([1, 2, 3, 8, 15, 39, 40, 65, 130]))
@@ -55,10 +55,12 @@ class Case:
         X = make_matrix(self.rng, (self.n_rows, self.size - 1), layout, dtype)
         centre = self.normal(self.size - 1)
         shift = self.normal(self.size - 1) if data.draw(st.booleans()) else None
+        shift = centre if is_centred else shift
         arguments = X, centre, None, None, shift if sparse.issparse(X) else None
         if layout == "split":
             is_full = self.rng.random(X.shape[1]) < data.draw(shares)
             rest, full = X @ sparse.diags(1.0 - is_full), is_full.nonzero()[0]
+            rest = X if data.draw(st.booleans()) else rest
             shift = None if shift is None else shift * ~is_full
             dense = make_matrix(self.rng, (self.n_rows, len(full)), "C", dtype)
             arguments = sparse.csr_array(rest), centre, dense, full, shift
@@ -132,9 +134,10 @@ def test_sample(layout, dtype, data):
     case = Case(data, layout, dtype)
     options = [data.draw(st.booleans()) for _ in range(4)]
     rows, (coef, vector) = case.some_rows(), case.normal(2, case.size, case.n_outputs)
-    arguments = rows, case.labels[rows], case.rng.random(len(rows)), case.loss, coef
+    arguments = rows, case.rng.random(len(rows)), case.labels[rows]
+    model = case.loss, coef, *options[:3]
     *samples, expected = (
-        module.Sample(kernels, *arguments, *options)
+        module.Sample(kernels, *arguments, model, options[3])
         for module, kernels in zip(case.modules, case.kernels, strict=True)
     )
     tolerance = 2e-4 if options[2] else 1e-10
@@ -170,11 +173,16 @@ def compare_grams(method, case, data):
     rows, kind = case.some_rows(), data.draw(st.sampled_from(["f4", "f8"]))
     weights = case.normal(data.draw(st.integers(1, 3)), len(rows)).astype(kind)
     case.compare(method, rows, weights, tolerance=1000 * np.finfo(kind).eps)
+    if case.n_outputs == 1:
+        convex, blended, single = (data.draw(st.booleans()) for _ in range(3))
+        model = case.loss, case.normal(case.size, 1), convex, blended, single
+        arguments = rows, weights[:1].astype(float), case.labels[rows], model
+        case.compare(method, *arguments, tolerance=2e-4 if single else 1e-10)
 
 
 @on_whole_matrices
 def test_grams(layout, dtype, data):
-    compare_grams("grams", Case(data, layout, dtype), data)
+    compare_grams("grams", Case(data, layout, dtype, is_centred=True), data)
 
 
 @on_sparse_matrices

@@ -145,3 +145,23 @@ def test_a_copy_takes_under_a_quarter_of_a_large_x(monkeypatch):
     assert matrix.costs.n_full == N_NUMBERS and size < X.nbytes / 4
     assert stored(table(20_000, levels=(15, 20))).costs.n_full is None
     assert stored(sparse.csr_array(X)).costs.n_full is None
+
+
+def test_a_large_sparse_x_is_not_copied_for_the_sake_of_one_column(monkeypatch):
+    monkeypatch.setattr(parts, "_SMALL_BYTES", 0)
+    X = np.tile(table(10_000), 3)
+    X[:, 30] += 1e9
+    csr, mean = sparse.csr_array(X), X.mean(axis=0)
+    far = far_columns(mean, X.var(axis=0))
+    tracemalloc.start()
+    try:
+        matrix = stored(csr).centred(mean, far)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < (csr.data.nbytes + csr.indices.nbytes) / 4
+    design = np.column_stack([X - mean, np.ones(len(X))])
+    coef, rows = np.ones((design.shape[1], 1)), np.arange(len(X), dtype=np.int64)
+    assert_allclose(next(matrix.margins(coef))[1], design @ coef, atol=1e-11)
+    gram = matrix.grams(rows, uniform(X)[None])[0]
+    assert_allclose(gram, design.T @ design / len(X), atol=1e-11)

@@ -1,5 +1,7 @@
 """Sampled Hessians are as accurate as the paper promises."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from paper_support import awkward_data, dense_hessian, margin_hessians
@@ -52,7 +54,7 @@ def test_sampled_hessians_meet_their_accuracy(
         # The sample size has slack enough to hide a κ that is several times too small.
         least = terms.max() if sampling == "uniform" else terms.mean()
         assert problem.hessian_bound(point) >= least * (1 - 1e-6)
-        whole = draw(problem, point, request._replace(sample_size=len(A)))
+        whole = draw(problem, point, replace(request, sample_size=len(A)))
         # Whitening nearly equal columns magnifies rounding by their condition.
         rounding = 1e-4 if kind == "nearly equal" else 1e-6
         assert norm(whole.to_array() - exact, 2) < rounding * norm(exact, 2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Exact(CubicModel):
     def minimise(self, sigma: float) -> Step:
         values, vectors = self._eigenpairs
         step = minimise_diagonal(values, self.gradient @ vectors, sigma)
-        return step._replace(vector=vectors @ step.vector)
+        return replace(step, vector=vectors @ step.vector)
 
     def _lowest_eigenpair(self, hessian_tol: float) -> tuple[float, np.ndarray]:
         values, vectors = self._eigenpairs

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..problem import Operator, norm
@@ -46,7 +48,7 @@ class Lanczos(CubicModel):
                 break
             if not subspace.advance(weights, self._precondition(residual)):
                 break
-        return reduced._replace(vector=step)
+        return replace(reduced, vector=step)
 
     def _minimise_in_subspace(self, sigma: float, shift: float) -> Step:
         matrix = self._subspace.projected
@@ -61,7 +63,7 @@ class Lanczos(CubicModel):
                 return step
         values, vectors = np.linalg.eigh(matrix)
         step = minimise_diagonal(values, gradient @ vectors, sigma)
-        return step._replace(vector=vectors @ step.vector)
+        return replace(step, vector=vectors @ step.vector)
 
     def _precondition(self, residual: np.ndarray) -> np.ndarray:
         return residual if self._inverse is None else self._inverse(residual)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,15 +21,16 @@ INNER_STOPS: dict[str, Callable[[float, float], float]] = {
 }
 
 
-class Step(NamedTuple):
+@dataclass(slots=True)
+class Step:
     vector: np.ndarray
     norm: float
     #: The model's decrease without its cubic term: the denominator of ρ.
     predicted_decrease: float
 
     def shortened(self, share: float) -> Step:
-        vector, length, decrease = self
-        return Step(share * vector, share * length, share * decrease)
+        length, decrease = share * self.norm, share * self.predicted_decrease
+        return Step(share * self.vector, length, decrease)
 
 
 class Solver(Protocol):
