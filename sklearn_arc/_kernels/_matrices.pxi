@@ -4,15 +4,13 @@
 
 cdef double DEPENDENT = matrix_twins.DEPENDENT
 cdef double DEPENDENT_FLOOR = matrix_twins.DEPENDENT_FLOOR
-
-
-cdef inline Py_ssize_t panel_rows(Py_ssize_t size) noexcept nogil:
-    return max(4, LANES) * min(12, 1 + size // 256)
+cdef Py_ssize_t PANEL = max(4, LANES)  # The rows that a factorisation updates at once.
+cdef Py_ssize_t MOST_WHITENED = 300  # On larger matrices, LAPACK is faster.
 
 
 cdef object room_to_factor(Py_ssize_t size, Py_ssize_t ld):
     """Return zeros for ``size`` lines of this length, and for what ``factor`` needs."""
-    return bytearray((ld + panel_rows(size)) * size * sizeof(double) + 64)
+    return bytearray((ld + PANEL) * size * sizeof(double) + 64)
 
 
 cdef vectorised factor(double* a, Py_ssize_t size, Py_ssize_t ld, bint* failed) noexcept nogil:
@@ -26,7 +24,7 @@ cdef vectorised factor(double* a, Py_ssize_t size, Py_ssize_t ld, bint* failed) 
     cdef double root
     failed[0] = True
     while first < size:
-        rows = min(panel_rows(size), size - first)
+        rows = min(PANEL, size - first)
         for k in range(first):
             for i in range(rows):
                 negated[k * rows + i] = -a[k * ld + first + i]
@@ -91,6 +89,8 @@ cdef bint factor_with_identity(
 
 
 def whiten(moments, mean_squares, scale):
+    if len(moments) > MOST_WHITENED:
+        return matrix_twins.whiten(moments, mean_squares, scale)
     cdef Py_ssize_t[2] shape
     cdef const double* sums = doubles_of(moments, shape)
     cdef const double* squares = doubles_of(mean_squares)
@@ -140,7 +140,7 @@ def solve_shifted(hessian, l2, scale, metric, upper, gradient, double shift):
     cdef Py_ssize_t ld = padded(size + 1, 8)
     room, step = room_to_factor(size, ld + 2), empty(size)
     cdef double* a = <double*>aligned(PyByteArray_AS_STRING(room))
-    cdef double* factors = a + (ld + panel_rows(size)) * size
+    cdef double* factors = a + (ld + PANEL) * size
     cdef double* z = factors + size
     cdef double* s = doubles_of(step)
     cdef double* line

@@ -218,3 +218,8 @@ def hessian_entries(
     entries = np.einsum("ik->i", diagonal) * p[:, first] * p[:, second]
     entries -= diagonal[:, first] * p[:, second] + diagonal[:, second] * p[:, first]
     return entries + diagonal[:, first] if first == second else entries
+
+
+#: A loss and the coefficients, and whether its Hessian there is to be convex, blended
+#: and allowed float32.
+QuadraticModel = tuple[Loss, np.ndarray, bool, bool, bool]

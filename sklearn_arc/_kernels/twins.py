@@ -23,7 +23,7 @@ from .coefficient_twins import subtract_means as subtract_means
 from .coefficient_twins import to_coef as to_coef
 from .descent_twins import ColumnQuadratic as ColumnQuadratic
 from .descent_twins import FormedQuadratic as FormedQuadratic
-from .losses import Loss
+from .losses import Loss, QuadraticModel
 from .matrix_twins import class_pair_entries as class_pair_entries
 from .matrix_twins import join_class_pairs as join_class_pairs
 from .matrix_twins import scale_symmetric as scale_symmetric
@@ -42,11 +42,6 @@ def _ignoring_overflow(method: Callable[..., Any]) -> Callable[..., Any]:
             return method(*arguments, **keywords)
 
     return quiet
-
-
-#: A loss and the coefficients, and whether its Hessian there is to be convex, blended
-#: and allowed float32.
-Model = tuple[Loss, np.ndarray, bool, bool, bool]
 
 
 class _SplitTile(NamedTuple):
@@ -224,7 +219,7 @@ class Kernels:
         rows: np.ndarray,
         weights: np.ndarray,
         labels: Any = None,
-        model: Model | None = None,
+        model: QuadraticModel | None = None,
     ) -> np.ndarray:
         """Sum the centred rows' outer products, once for each row of weights.
 
@@ -247,7 +242,7 @@ class Kernels:
         rows: np.ndarray,
         weights: np.ndarray,
         labels: Any = None,
-        model: Model | None = None,
+        model: QuadraticModel | None = None,
     ) -> np.ndarray:
         """Do as ``grams`` does, in float64, for sparse rows."""
         if model is not None:
@@ -281,7 +276,7 @@ class Sample:
         rows: np.ndarray,
         weights: np.ndarray,
         labels: np.ndarray,
-        model: Model,
+        model: QuadraticModel,
         keep: bool,
     ) -> None:
         loss, coef, convex, blended, single = model

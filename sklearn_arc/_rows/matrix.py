@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels import loader
+from .._kernels.losses import QuadraticModel
 from .._kernels.threads import Threads, split
-from .._kernels.twins import Model
 from .costs import RowCosts
 from .parts import (
     LEAST_SPLIT_WORK,
@@ -213,7 +213,7 @@ class Matrix:
         rows: np.ndarray,
         weights: np.ndarray,
         labels: Any = None,
-        model: Model | None = None,
+        model: QuadraticModel | None = None,
     ) -> np.ndarray:
         """Return Σ weight · a aᵀ over some rows a, for each row of weights.
 

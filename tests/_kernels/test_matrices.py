@@ -35,7 +35,7 @@ def test_scale_symmetric(module, rng, size, n_outputs):
 
 
 @each_module
-@given(generators, sizes)
+@given(generators, sizes | st.just(301))
 def test_whitened_columns_are_uncorrelated(module, rng, size):
     moments = second_moments(rng, size)
     squares, ridge = moments.diagonal().copy(), rng.random(size)

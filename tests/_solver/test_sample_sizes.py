@@ -47,3 +47,12 @@ def test_a_dominant_penalty_allows_small_samples_and_the_same_minimum(loss, caps
     assert strong.sample_sizes_.min() <= 2400
     assert "more of them as the steps" in " ".join(capsys.readouterr().out.split())
     assert strong.loss_ < (1 + 1e-6) * tight_fit(X, y, loss=loss, C=2e-4).loss_
+
+
+def test_rows_are_sampled_only_where_that_saves_time(loss):
+    def least_size(n_rows, n_columns):
+        model = ARCSigmoidClassifier(loss=loss)
+        return model.fit(*make_data(2, n_rows, n_columns)).sample_sizes_.min()
+
+    assert least_size(2000, 4) == 2000
+    assert max(least_size(2000, 50), least_size(20_000, 4)) < 1000
