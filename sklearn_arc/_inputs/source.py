@@ -66,7 +66,7 @@ class LocalSource(Source):
             labels = np.searchsorted(classes, self.classes).astype(np.int32)[labels]
         if len(set(factors.tolist())) == 1:
             shares = np.empty(len(labels))
-            shares.fill(factors[0])
+            shares.fill(factors[0])  # np.full is slower on few rows.
         else:
             shares = factors.take(labels)
         if self._weights is not None:

@@ -138,7 +138,7 @@ def solve_shifted(hessian, l2, scale, metric, upper, gradient, double shift):
     cdef const double* g = doubles_of(gradient)
     cdef Py_ssize_t i, j, d = shape[0], size = len(gradient), n = size // d
     cdef Py_ssize_t ld = padded(size + 1, 8)
-    room, step = room_to_factor(size, ld + 2), empty(size)
+    room, step = room_to_factor(size, ld + 2), empty(size)  # With two spare vectors.
     cdef double* a = <double*>aligned(PyByteArray_AS_STRING(room))
     cdef double* factors = a + (ld + PANEL) * size
     cdef double* z = factors + size
@@ -158,11 +158,13 @@ def solve_shifted(hessian, l2, scale, metric, upper, gradient, double shift):
             line[size] = -z[i]
         factor(a, size, ld, &failed)
         if not failed:
+            # The right side was a last column, so only back substitution is left.
             for i in range(size - 1, -1, -1):
                 total, line = 0, a + i * ld
                 add_dot(line + i + 1, z + i + 1, size - i - 1, &total)
                 z[i] = (line[size] - total) / line[i]
             times_upper(u, d, False, n, z, s)
+            # One forward substitution with the step gives s·(B + μI)⁻¹s.
             times_upper(u, d, True, n, s, z)
             for i in range(size):
                 line = a + i * ld

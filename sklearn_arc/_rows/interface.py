@@ -129,7 +129,10 @@ class Rows(ABC, Generic[InMemory]):
 
     @abstractmethod
     def centred(self, centre: np.ndarray, far: np.ndarray | None) -> Rows:
-        """Centre the rows. ``far`` marks columns whose centre dwarfs their spread."""
+        """Centre the rows. ``far`` marks columns whose centre dwarfs their spread.
+
+        Only sparse rows need those marks.
+        """
 
     @abstractmethod
     def with_loss(self, loss: Loss) -> Rows:

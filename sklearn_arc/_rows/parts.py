@@ -68,8 +68,8 @@ def choose_split(
     if not (costs.is_sparse or _repeats_values(X)):
         return None
     # By weight, so that a usual value is near its column's weighted mean, and
-    # subtracting it loses no digits.
-    size = min(_INSPECTED_ROWS, len(weights) - 1)
+    # subtracting it loses no digits. A draw of all the rows would ignore the weights.
+    size = min(_INSPECTED_ROWS, max(1, len(weights) - 1))
     rows = draw_in_proportion(weights, size, None, retries=0).rows
     if costs.is_sparse:
         usual = np.zeros(n_features)

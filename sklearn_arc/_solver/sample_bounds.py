@@ -22,6 +22,7 @@ _LEAST_SAMPLED_ROWS = 800
 _ROWS_AN_UNKNOWN, _ROWS_A_LEVERAGE = 8, 1.6
 # What it costs to draw a row and find its curvature, for each margin.
 _DRAWING_COST = 100
+# A Hessian that is not formed is multiplied about this often.
 _PRODUCTS_A_HESSIAN = 4
 
 

@@ -24,6 +24,8 @@ from .stopping import RelativeStopping
 StartObserver = Callable[[Iteration], None]
 
 _ROUGH = RelativeStopping(tol=2e-3, max_iter=12, ftol=1e-2)
+# With fewer, a fit on a sample is too far from the fit on all rows to save steps.
+_ROWS_AN_UNKNOWN = 30
 
 
 def starting_point(
@@ -75,7 +77,7 @@ def _intercepts_only(problem: LossProblem) -> np.ndarray:
 
 def sample_size(n_rows: int, plan: Plan) -> int | None:
     """Return the number of rows for the first fit, if a sample would save time."""
-    size = max(30 * plan.unknowns, min(n_rows // 32, MOST_SAMPLED_ROWS))
+    size = max(_ROWS_AN_UNKNOWN * plan.unknowns, min(n_rows // 32, MOST_SAMPLED_ROWS))
     is_costly = n_rows * plan.costs.product(plan.n_outputs) > ITERATION_OVERHEAD / 2
     return size if 4 * size <= n_rows and is_costly else None
 
