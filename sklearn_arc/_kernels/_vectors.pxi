@@ -1,5 +1,6 @@
 # Products of one vector with C-ordered rows, read in place. This is all that a
 # two-class pass needs. Rows go four at a time, to share the vector's loads.
+# They hold at least LANES values: make_walk copies narrower rows to a tile instead.
 
 cdef inline double entry(double value, bint squared) noexcept nogil:
     return value * value if squared else value
@@ -52,9 +53,9 @@ cdef vectorised dense_dots(
     cdef double total
     # A row's last vector may overlap the one before. These factors are 0 where it does.
     cdef double[8] tail
-    for j in range(LANES if last >= 0 else 0):
+    for j in range(LANES):
         tail[j] = vector[last + j] if j >= (LANES - d % LANES) % LANES else 0
-    for i in range(size // 4 if last >= 0 else 0):
+    for i in range(size // 4):
         a = rows + 4 * i * d
         if squared:
             prefetch_range(a + size * d, 4 * d * sizeof(real))
@@ -70,7 +71,7 @@ cdef vectorised dense_dots(
             v2 = fma(entries_at(a + 2 * d + j, c, squared), v, v2)
             v3 = fma(entries_at(a + 3 * d + j, c, squared), v, v3)
         add_lane_sums(out + 4 * i, v0, v1, v2, v3)
-    for i in range(size - size % 4 if last >= 0 else 0, size):
+    for i in range(size - size % 4, size):
         total = 0
         for j in range(d):
             total += entry(rows[i * d + j] - centre[j], squared) * vector[j]
@@ -85,7 +86,7 @@ cdef vectorised dense_sums(
     cdef const real* a
     cdef doubles c, v0, v1, v2, v3
     cdef double[8] sums
-    for j from 0 <= j < (d if last >= 0 else 0) by LANES:
+    for j from 0 <= j < d by LANES:
         first = min(j, last)  # The last vector may overlap the one before.
         c = read(centre + first)
         v0 = v1 = v2 = v3 = splat(0)
@@ -104,6 +105,6 @@ cdef vectorised dense_sums(
             store_doubles(sums, v0)
             for k in range(j, d):
                 out[k] += sums[k - first]
-    for i in range(whole if last >= 0 else 0, size):
+    for i in range(whole, size):
         for j in range(d):
             out[j] += factors[i] * entry(rows[i * d + j] - centre[j], squared)
