@@ -17,16 +17,9 @@ from setuptools.command.build_ext import build_ext
 FOLDER = "sklearn_arc/_kernels"
 CFLAGS = os.environ.get("CFLAGS", "")
 
-# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-GNU_FLAGS = [
-    "-O3",
-    "-g0",
-    "-fassociative-math",
-    "-fno-signed-zeros",
-    "-fno-trapping-math",
-    "-ffp-contract=fast",
-]
-# MSVC reorders sums only under /fp:fast, which also gives up NaN.
+# No compiler may reorder or fuse arithmetic. It emits a vector and a scalar copy of a
+# loop, and chooses between them by the arrays' addresses, so both must round alike.
+GNU_FLAGS = ["-O3", "-g0", "-fno-trapping-math", "-ffp-contract=off"]
 MSVC_FLAGS = ["/O2", "/fp:precise"]
 LIKE_MSVC_FLAGS = ["-O2", "-g0", "-ftree-vectorize", "-ffp-contract=off"]
 GNU_INSTRUCTIONS = {

@@ -29,8 +29,19 @@ cdef vectorised times_upper(
                 target[k] += entry * source[k]
 
 
+cdef vectorised scale_rows(
+    const double* source, const double* factors, Py_ssize_t size, Py_ssize_t n, double* out
+) noexcept nogil:
+    cdef Py_ssize_t j, k
+    for j in range(size if n == 1 else 0):  # A loop of its own, which vectorises.
+        out[j] = source[j] * factors[j]
+    for j in range(size if n > 1 else 0):
+        for k in range(j * n, j * n + n):
+            out[k] = source[k] * factors[j]
+
+
 def to_coef(x, scale, whitener):
-    cdef Py_ssize_t j, k, size = len(scale), n = len(x) // size
+    cdef Py_ssize_t size = len(scale), n = len(x) // size
     cdef const double* source = doubles_of(x)
     cdef const double* factors = doubles_of(scale)
     cdef const double* triangle = doubles_of(whitener)
@@ -40,11 +51,7 @@ def to_coef(x, scale, whitener):
         if triangle:
             times_upper(triangle, size, False, n, source, out)
             source = out
-        for j in range(size if n == 1 else 0):  # A loop of its own, which vectorises.
-            out[j] = source[j] * factors[j]
-        for j in range(size if n > 1 else 0):
-            for k in range(j * n, j * n + n):
-                out[k] = source[k] * factors[j]
+        scale_rows(source, factors, size, n, out)
     return coef
 
 
@@ -67,20 +74,15 @@ def pull_back(sums, coef, l2, scale, whitener):
     cdef const double* slopes = doubles_of(sums)
     cdef const double* strengths = doubles_of(l2)
     cdef const double* factors = doubles_of(scale)
-    cdef Py_ssize_t j, k, size = shape[0], n = shape[1]
+    cdef Py_ssize_t size = shape[0], n = shape[1]
     scaled = empty(size * n)
     cdef double* out = doubles_of(scaled)
-    cdef double total = 0, slope
+    cdef double total = 0
     with nogil:
-        for j in range(size if n == 1 else 0):
-            slope = strengths[j] * values[j]
-            total += slope * values[j]
-            out[j] = (slopes[j] + slope) * factors[j]
-        for j in range(size if n > 1 else 0):
-            for k in range(j * n, j * n + n):
-                slope = strengths[j] * values[k]
-                total += slope * values[k]
-                out[k] = (slopes[k] + slope) * factors[j]
+        scale_rows(values, strengths, size, n, out)
+        add_dot(out, values, size * n, &total)
+        add_multiple(1, slopes, out, size * n)
+        scale_rows(out, factors, size, n, out)
     return 0.5 * total, with_triangle(whitener, True, scaled, out, size, n)
 
 
@@ -106,8 +108,7 @@ def subtract_means(table):
     with nogil:
         for j in range(shape[0]):
             mean = 0
-            for k in range(j * n, j * n + n):
-                mean += values[k]
+            add_values(values + j * n, n, &mean)
             mean /= n
             for k in range(j * n, j * n + n):
                 values[k] -= mean
@@ -184,7 +185,7 @@ def solve_diagonal(const double[:, :, ::1] factors, const double[:, ::1] right):
         if n == 1:
             for j in range(last):
                 out[j] = (source[j] - means[j] * own) * inverses[j]
-                total += means[j] * out[j]
+            add_dot(means, out, last, &total)
             out[last] -= total
         for j in range(last if n > 1 else 0):
             for k in range(j * n, j * n + n):

@@ -66,7 +66,6 @@ cdef extern from "_simd.h" nogil:
     doubles subtract "sub_double"(doubles, doubles)
     doubles multiply "mul_double"(doubles, doubles)
     doubles divide "div_double"(doubles, doubles)
-    doubles maximum "max_double"(doubles, doubles)
     doubles fma "fma_double"(doubles, doubles, doubles)
     doubles bitwise_or "or_double"(doubles, doubles)
     doubles shift_left "left_double"(doubles)

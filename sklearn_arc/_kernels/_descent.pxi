@@ -1,23 +1,21 @@
 # Coordinate descent on a quadratic with an L1 term. See descent_twins.py.
 
-cdef vectorised add_line(double* out, double factor, const double* line, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        out[i] += factor * line[i]
-
-
 cdef vectorised add_slope(
     double* out, const double* x, const double* q, const double* u, const double* p,
     const double* mean, const double* total, Py_ssize_t n,
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double slope = 0
-    if p == NULL:
-        for i in range(n):
-            slope += x[i] * q[i] * u[i]
-    else:
-        for i in range(n):
-            slope += x[i] * (q[i] * (u[i] - mean[i]) - p[i] * total[i])
+    cdef Py_ssize_t i, whole = n - n % LANES
+    cdef doubles term, slopes = splat(0)
+    for i from 0 <= i < whole by LANES:
+        if p == NULL:
+            term = multiply(read(q + i), read(u + i))
+        else:
+            term = multiply(read(q + i), subtract(read(u + i), read(mean + i)))
+            term = subtract(term, multiply(read(p + i), read(total + i)))
+        slopes = fma(read(x + i), term, slopes)
+    cdef double slope = lane_sum(slopes)
+    for i in range(whole, n):
+        slope += x[i] * (q[i] * (u[i] - mean[i]) - p[i] * total[i] if p else q[i] * u[i])
     out[0] += slope
 
 
@@ -84,7 +82,7 @@ cdef class FormedQuadratic(Quadratic):
         return self.current[j]
 
     cdef void move(self, Py_ssize_t j, double change) noexcept nogil:
-        add_line(&self.current[0], change, &self.matrix[j, 0], self.current.shape[0])
+        add_multiple(change, &self.matrix[j, 0], &self.current[0], self.current.shape[0])
 
 
 cdef class ColumnQuadratic(Quadratic):
@@ -149,7 +147,7 @@ cdef class ColumnQuadratic(Quadratic):
         cdef double* u = &self.changes[k, 0]
         self.own[j] += self.ridge[j] * change
         if not self.is_sparse:
-            add_line(u, change, x, n)
+            add_multiple(change, x, u, n)
             if self.has_many:
                 add_products(&self.mean[0], change, x, &self.p[k, 0], n)
                 add_products(&self.total[0], change, x, &self.rest[k, 0], n)

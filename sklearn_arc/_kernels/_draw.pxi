@@ -24,17 +24,6 @@ cdef void find_runs(
     firsts[count], below[count] = last - last % RUN, total
 
 
-cdef vectorised add_values(const double* values, Py_ssize_t size, double* out) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef doubles even = splat(0), odd = even
-    for j from 0 <= j <= size - 2 * LANES by 2 * LANES:
-        even, odd = add(even, read(values + j)), add(odd, read(values + j + LANES))
-    even = add(even, odd)
-    out[0] += lane_sum(even)
-    for j in range(size - size % (2 * LANES), size):
-        out[0] += values[j]
-
-
 def draw(all_masses, all_offsets):
     cdef const double* masses = doubles_of(all_masses)
     cdef const double* offsets = doubles_of(all_offsets)

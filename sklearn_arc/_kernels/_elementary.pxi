@@ -12,15 +12,13 @@ cdef inline doubles vector_log1p(doubles x) noexcept nogil:
     cdef doubles one = splat(1), whole = splat(4503599627370496.0)  # 2⁵²
     cdef doubles exponent = shift_right(multiply(add(x, one), splat(1.4142135)))
     cdef doubles power = shift_left(exponent)
-    # Each maximum keeps the compiler from reordering a subtraction that must come first.
     cdef doubles k = subtract(bitwise_or(exponent, whole), add(whole, splat(1023)))
-    cdef doubles below = maximum(splat(0), subtract(power, one))
-    cdef doubles s = divide(subtract(x, below), add(x, add(power, one)))
+    cdef doubles s = divide(subtract(x, subtract(power, one)), add(x, add(power, one)))
     cdef doubles t = multiply(s, s), series = splat(2. / 19)
     series = fma(fma(fma(series, t, splat(2. / 17)), t, splat(2. / 15)), t, splat(2. / 13))
     series = fma(fma(fma(series, t, splat(2. / 11)), t, splat(2. / 9)), t, splat(2. / 7))
     series = fma(fma(fma(series, t, splat(2. / 5)), t, splat(2. / 3)), t, splat(2))
-    return fma(maximum(splat(0), k), splat(0.6931471805599453), multiply(s, series))
+    return fma(k, splat(0.6931471805599453), multiply(s, series))
 
 
 cdef vectorised add_log1p(

@@ -90,23 +90,22 @@ cdef vectorised two_class_slopes(Terms t, real* z, double* bounds, double* loss)
     cdef real* tail = <real*>t.work
     cdef real* error = tail + t.ld
     cdef real* rest = tail + 2 * t.ld
-    cdef double term, total = 0, convex = t.convex
+    cdef double convex = t.convex
     sigmoid(t, z, tail, error, rest)
     if t.kernel == LOG_LOSS:
         add_log1p(tail, t.weights, t.size, loss)
         for i in range(t.size):
-            total += t.weights[i] * larger(-z[i], <real>0)
+            tail[i] = larger(-z[i], <real>0)
             z[i] = <real>((1 - 2 * t.labels[i]) * t.weights[i] * error[i])
         for i in range(t.size):
             bounds[i] = t.weights[i] * error[i] * (rest[i] + t.fisher_share * error[i])
     else:
         for i in range(t.size):
-            term = t.weights[i] * error[i] * error[i]
-            total += term
-            z[i] = <real>((2 - 4 * t.labels[i]) * term * rest[i])
+            tail[i] = error[i] * error[i]
+            z[i] = <real>((2 - 4 * t.labels[i]) * t.weights[i] * tail[i] * rest[i])
         for i in range(t.size):
             bounds[i] = fabs(z[i]) * max(fabs(2 - 3 * error[i]), convex * rest[i])
-    loss[0] += total
+    add_dot(t.weights, tail, t.size, loss)
 
 
 cdef vectorised many_class_slopes(Terms t, real* z, double* bounds, double* loss) noexcept nogil:
@@ -121,14 +120,13 @@ cdef vectorised many_class_slopes(Terms t, real* z, double* bounds, double* loss
     cdef real* bound = work + 6 * t.ld
     cdef real* line
     cdef real p, slope, convex = t.convex
-    cdef double total = 0
     softmax(t, z)
     for i in range(n):
         weights[i] = <real>t.weights[i]
     if t.kernel == LOG_LOSS:
         add_log1p(work + t.ld, t.weights, n, loss)
+        add_dot(t.weights, work, n, loss)
         for i in range(n):
-            total += t.weights[i] * work[i]
             bounds[i] = t.weights[i] * (
                 fabs(miss[i] * (1 + own[i]) - squares[i])
                 + t.fisher_share * (squares[i] + miss[i] * miss[i])
@@ -138,7 +136,6 @@ cdef vectorised many_class_slopes(Terms t, real* z, double* bounds, double* loss
                 z[k * t.ld + i] *= weights[i]
         for i in range(n):
             z[t.labels[i] * t.ld + i] = -weights[i] * miss[i]
-        loss[0] += total
         return
     for i in range(n):
         mean[i] = squares[i] - own[i] * miss[i]
@@ -155,10 +152,10 @@ cdef vectorised many_class_slopes(Terms t, real* z, double* bounds, double* loss
         p, slope = own[i], -own[i] * (miss[i] + mean[i])
         z[t.labels[i] * t.ld + i] = weights[i] * slope
         spread[i] = squares[i] + miss[i] * miss[i]
-        total += 0.5 * t.weights[i] * spread[i]
         bound[i] += larger(size_of(slope + p * p), convex * p * p) * spread[i]
+        spread[i] *= <real>0.5
         bounds[i] = t.weights[i] * fabs(bound[i])
-    loss[0] += total
+    add_dot(t.weights, spread, n, loss)
 
 
 cdef vectorised two_class_curvature(Terms t, real* z, real* q, real* entries) noexcept nogil:

@@ -47,9 +47,7 @@ cdef vectorised scale_line(
 ) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(size):  # Two scales may be so large that their product overflows.
-        out[j] = source[j] * scale[j]
-    for j in range(size):
-        out[j] *= factor
+        out[j] = (source[j] * scale[j]) * factor
 
 
 cdef void repeat(const double* values, Py_ssize_t size, Py_ssize_t n, double* out) noexcept nogil:

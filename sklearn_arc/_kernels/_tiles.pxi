@@ -47,16 +47,15 @@ cdef void accumulate(Walk* w, const real* table, real* out, bint squared) noexce
     """Add the transposed rows times the table, whose padding must be finite."""
     cdef Py_ssize_t i, size = w.x.n_dense + 1
     cdef const real* tile = <const real*>w.tile
-    cdef real total = 0
+    cdef double total = 0
     if w.form == BY_ROW:
         combine(out, w.ldc, w.n_outputs, table, w.ldt, 1, tile, w.ld, w.size, w.ld, False)
     elif w.form == BY_COLUMN:
         i = padded(w.size, sizeof(real))
         dots(out, w.ldc, w.n_outputs, table, size, tile, w.ld, i, False)
     else:
-        for i in range(w.size):
-            total += table[i]
-        out[size - 1] += total
+        add_values(table, w.size, &total)
+        out[size - 1] += <real>total
         if w.x.single:
             in_place_product(w, <const float*>w.x.values, True, table, out, squared)
         else:

@@ -18,8 +18,22 @@ cdef inline void prefetch_range(const void* start, size_t length) noexcept nogil
         prefetch(<const char*>start + 64 * line)
 
 
+cdef vectorised add_values(const real* values, Py_ssize_t size, double* out) noexcept nogil:
+    cdef Py_ssize_t j = 0
+    cdef doubles even = splat(0), odd = even
+    cdef double total
+    while j + 2 * LANES <= size:
+        even, odd = add(even, read(values + j)), add(odd, read(values + j + LANES))
+        j += 2 * LANES
+    even = add(even, odd)
+    total = lane_sum(even)
+    while j < size:
+        total, j = total + values[j], j + 1
+    out[0] += total
+
+
 cdef vectorised add_dot(
-    const double* a, const double* b, Py_ssize_t size, double* out
+    const double* a, const real* b, Py_ssize_t size, double* out
 ) noexcept nogil:
     cdef Py_ssize_t j = 0
     cdef doubles even = splat(0), odd = even
