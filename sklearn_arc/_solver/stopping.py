@@ -22,6 +22,9 @@ from .settings import DEFAULT_TOL
 # below the limits, so that the squared error does not stop on a gentle slope.
 _AIM = 4e-5
 _GAP_LIMIT = {True: 1e-3, False: 1e-2}
+# A failed check shows that the steps have missed a direction of low curvature. Along it
+# the convex model understates the squared error's gain, so later checks are stricter.
+_LIMIT_AFTER_FAILURE = {True: 1e-3, False: 1e-4}
 # Below this objective, gradient and curvature shrink in proportion to it.
 _SMALL_OBJECTIVE = 0.1
 # After a failed check, the next one samples this many times the rows.
@@ -75,6 +78,7 @@ class GapStopping(RelativeStopping):
             self._sample_size = problem.sampling.adequate_size
         self._has_read_all = False
         self._limit = max(_GAP_LIMIT[is_convex] * ratio, 1e-12)
+        self._later_limit = max(_LIMIT_AFTER_FAILURE[is_convex] * ratio, 1e-12)
         #: A fit that rounding errors stop has converged if it meets the default limit.
         self.accepted_gap = max(self._limit, _GAP_LIMIT[is_convex])
         # With no minimum to reach, stop well after every row is classified rightly.
@@ -121,6 +125,8 @@ class GapStopping(RelativeStopping):
     def _check(self, point: LossPoint) -> GapCheck:
         n_rows, size = self._problem.rows.n_rows, self._sample_size
         self._last = check_gap(self._problem, point, self._limit, size)
+        if self._last.newton is not None:
+            self._limit = self._later_limit
         self._sample_size = min(n_rows, _SAMPLE_GROWTH * size)
         self._has_read_all = size == n_rows
         return self._last
