@@ -66,6 +66,8 @@ def many_classes(loss: str) -> None:
     print(f"{loss}, 200,000 x 50 in 100 classes: a peak of {tables:.2f} tables")
     few, many = (fit_time(*clusters(50_000, 50, n), loss) for n in (50, 500))
     print(f"{loss}, 50 to 500 classes: {many / few:.1f} times the time")
+    peer = best_peer_time(partial(LogisticRegression().fit, *clusters(50_000, 50, 500)))
+    print(f"{loss}, 500 classes: {peer[0] / many:.2f}x as fast")
     X, y = clusters(20_000, 300, 30)
     gain = fit_time(X, y, loss) / fit_time(X.astype(np.float32), y, loss)
     print(f"{loss}, 20,000 x 300 in 30 classes: float32 {gain:.2f} times as fast")

@@ -18,14 +18,16 @@ from .settings import Settings
 #: What Python adds to the cost of a Hessian product, and to that of an iteration.
 PRODUCT_OVERHEAD = 100_000
 ITERATION_OVERHEAD = 3 * PRODUCT_OVERHEAD
+#: The Hessian products that a step takes by conjugate gradients.
+PRODUCTS_A_STEP = 6
 #: A larger matrix would take over 240 MB.
 MOST_MATRIX_ENTRIES = 30_000_000
 #: Up to this many columns, whitening costs next to nothing.
 FEW_COLUMNS = 64
 # What the vector operations around a product cost, for each unknown.
 _UNKNOWN_COST = 20
-# The products that a step costs by conjugate gradients, and by coordinate descent.
-_PRODUCTS_A_STEP, _SWEEPS_A_STEP = 6, 100
+# The products that a step costs by coordinate descent.
+_SWEEPS_A_STEP = 100
 # A covariance matrix is estimated from this many rows for each column, and in all.
 _ROWS_A_COLUMN, _LEAST_COVARIANCE_ROWS = 4, 1000
 # For a solver that the user names, whitening may cost as much as this many passes.
@@ -123,7 +125,7 @@ def _solver(
         return SOLVERS[settings.subproblem_solver]
     if settings.is_nonsmooth:
         return CoordinateDescent
-    if _forming_pays(costs, n_outputs, n_rows, _PRODUCTS_A_STEP):
+    if _forming_pays(costs, n_outputs, n_rows, PRODUCTS_A_STEP):
         return Cholesky
     # Only Lanczos keeps a basis, which can hold the direction of negative curvature.
     return ConjugateGradients if settings.hessian_tol is None else Lanczos

@@ -93,11 +93,6 @@ class LossProblem(Problem[LossPoint]):
                 self.coordinates, self.penalty.l2, plan, self.meter
             )
 
-    def variant(self, rows: Rows, penalty: ColumnPenalty) -> LossProblem:
-        """Return a problem in the same coordinates, whose cost adds to this one's."""
-        shared = self.columns, self.coordinates, self.plan, self.precision
-        return LossProblem(rows, penalty, *shared, self.settings, self.rng, self.meter)
-
     def _nonsmooth_penalty(self) -> NonsmoothPenalty:
         n_outputs, scale = self.plan.n_outputs, self.coordinates.scale
         # A tiny penalty keeps a column of zeros out of the working sets.

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._engine.strategies import Full, Strategy
 from .coordinates import CentredColumns
-from .plan import ITERATION_OVERHEAD, PRODUCT_OVERHEAD, Plan
+from .plan import ITERATION_OVERHEAD, PRODUCT_OVERHEAD, PRODUCTS_A_STEP, Plan
 from .settings import Settings
 
 #: More rows than this add little, and a sample may have to travel to one machine.
@@ -22,8 +22,6 @@ _LEAST_SAMPLED_ROWS = 800
 _ROWS_AN_UNKNOWN, _ROWS_A_LEVERAGE = 8, 1.6
 # What it costs to draw a row and find its curvature, for each margin.
 _DRAWING_COST = 100
-# A Hessian that is not formed is multiplied about this often.
-_PRODUCTS_A_HESSIAN = 4
 
 
 class Sampling(NamedTuple):
@@ -64,7 +62,7 @@ def _rows_needed(
 
 def _sampling_pays(n_rows: int, size: float, plan: Plan) -> bool:
     """Say whether the rows left out would cost more than drawing the others does."""
-    uses = 1 if plan.forms_hessian else _PRODUCTS_A_HESSIAN
+    uses = 1 if plan.forms_hessian else PRODUCTS_A_STEP
     row_cost = uses * plan.hessian_row_cost + plan.costs.product(plan.n_outputs)
     return (n_rows - size) * row_cost > size * _DRAWING_COST + PRODUCT_OVERHEAD
 

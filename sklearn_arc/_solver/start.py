@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -86,4 +87,5 @@ def _logistic(problem: LossProblem, rows: Rows) -> LossProblem:
     """Return the logistic regression with the same ``C`` on these rows."""
     loss = problem.rows.loss
     penalty = problem.penalty.times(loss.penalty_factor)
-    return problem.variant(rows.with_loss(LogLoss(loss.n_classes)), penalty)
+    rows = rows.with_loss(LogLoss(loss.n_classes))
+    return replace(problem, rows=rows, penalty=penalty)

@@ -82,6 +82,12 @@ def test_a_first_fit_on_a_sample_saves_passes_over_many_rows(both):
     assert usual.ege_ < 0.8 * without.ege_
 
 
+def test_thirty_rows_an_unknown_are_enough_for_the_first_fit(both):
+    X, y = clusters(6, 20_000, 20, 0.6)
+    usual, without = both("_solver.start._ROWS_AN_UNKNOWN", 100, X, y, loss="log_loss")
+    assert usual.ege_ < 0.9 * without.ege_
+
+
 def test_the_first_fits_sample_favours_a_rare_class(both):
     X, _ = make_data(2, 100_000, 10)
     y = np.arange(len(X)) % 400 == 0
