@@ -68,7 +68,7 @@ def test_squared_error_gains_little_from_polishing(seed):
         assert case.parameters["C"] == np.inf or case.form == "float32"
 
 
-@pytest.mark.parametrize("seed", [10658, 11672, 11810, 30262, 30402, 30583])
+@pytest.mark.parametrize("seed", [10658, 11810, 30253, 30262, 30402, 30583])
 def test_squared_error_goes_on_along_a_slope_that_a_failed_check_found(seed):
     """Where these fits first have a gap under 1%, 7% or more is left to gain."""
     case = draw_case(seed, "squared_error")._replace(form="dense")
