@@ -74,15 +74,18 @@ def pull_back(sums, coef, l2, scale, whitener):
     cdef const double* slopes = doubles_of(sums)
     cdef const double* strengths = doubles_of(l2)
     cdef const double* factors = doubles_of(scale)
-    cdef Py_ssize_t size = shape[0], n = shape[1]
+    cdef Py_ssize_t j, k, size = shape[0], n = shape[1]
     scaled = empty(size * n)
     cdef double* out = doubles_of(scaled)
     cdef double total = 0
     with nogil:
         scale_rows(values, strengths, size, n, out)
         add_dot(out, values, size * n, &total)
-        add_multiple(1, slopes, out, size * n)
-        scale_rows(out, factors, size, n, out)
+        for j in range(size if n == 1 else 0):
+            out[j] = (out[j] + slopes[j]) * factors[j]
+        for j in range(size if n > 1 else 0):
+            for k in range(j * n, j * n + n):
+                out[k] = (out[k] + slopes[k]) * factors[j]
     return 0.5 * total, with_triangle(whitener, True, scaled, out, size, n)
 
 

@@ -24,7 +24,7 @@ _AIM = 4e-5
 _GAP_LIMIT = {True: 1e-3, False: 1e-2}
 # A failed check shows that the steps have missed a direction of low curvature. Along it
 # the convex model understates the squared error's gain, so later checks are stricter.
-_LIMIT_AFTER_FAILURE = {True: 1e-3, False: 1e-4}
+_LIMIT_AFTER_FAILURE = {True: _GAP_LIMIT[True], False: 1e-4}
 # Below this objective, gradient and curvature shrink in proportion to it.
 _SMALL_OBJECTIVE = 0.1
 # After a failed check, the next one samples this many times the rows.
