@@ -61,13 +61,12 @@ def peak_memory(name: str, X: Any, y: np.ndarray) -> None:
     print(f"peak memory, {name}: {share:.0%} of X", flush=True)
 
 
-def many_classes(loss: str) -> None:
+def many_classes(loss: str, peer_seconds: float) -> None:
     tables = peak_bytes(*clusters(200_000, 50, 100), loss) / (200_000 * 100 * 8)
     print(f"{loss}, 200,000 x 50 in 100 classes: a peak of {tables:.2f} tables")
     few, many = (fit_time(*clusters(50_000, 50, n), loss) for n in (50, 500))
     print(f"{loss}, 50 to 500 classes: {many / few:.1f} times the time")
-    peer = best_peer_time(partial(LogisticRegression().fit, *clusters(50_000, 50, 500)))
-    print(f"{loss}, 500 classes: {peer[0] / many:.2f}x as fast")
+    print(f"{loss}, 500 classes: {peer_seconds / many:.2f}x as fast")
     X, y = clusters(20_000, 300, 30)
     gain = fit_time(X, y, loss) / fit_time(X.astype(np.float32), y, loss)
     print(f"{loss}, 20,000 x 300 in 30 classes: float32 {gain:.2f} times as fast")
@@ -93,8 +92,10 @@ def sparse_rows(n_columns: int, n_rows: int = 100_000, n_stored: int = 50) -> An
 
 def main() -> None:
     describe_machine()
+    peer = partial(LogisticRegression().fit, *clusters(50_000, 50, 500))
+    peer_seconds = best_peer_time(peer)[0]
     for loss in LOSSES:
-        many_classes(loss)
+        many_classes(loss, peer_seconds)
         mixed_scales(loss)
     rng = np.random.default_rng(0)
     X = rng.standard_normal((1_000_000, 100))
