@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._rows.sampling import round_systematically
+
 
 class Draw(NamedTuple):
     """One chunk's part in a sample. The seed lets any task draw it again."""
@@ -24,15 +26,14 @@ def share_out(
 ) -> dict[int, Draw]:
     """Return each chunk's draw, with sizes in proportion to ``masses``.
 
-    The sizes are rounded by systematic sampling (Madow, 1949). A sample as large as
-    the data takes every row once.
+    A sample as large as the data takes every row once.
     """
     if size >= lengths.sum():
         return {index: Draw(n, 0, 1.0) for index, n in enumerate(lengths.tolist())}
     if not 0 < masses.sum() < np.inf:
         masses = lengths
     expected = masses / masses.sum() * size
-    sizes = np.diff(np.floor(np.cumsum(expected) + rng.random()), prepend=0)
+    sizes = round_systematically(expected, rng)
     seeds = rng.integers(2**63, size=len(masses))
     return {
         index: Draw(int(sizes[index]), int(seeds[index]), 1 / min(expected[index], 1))

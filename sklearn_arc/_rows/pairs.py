@@ -70,14 +70,12 @@ class PairCurvature(LocalCurvature):
         blocks = np.zeros((self._n_outputs, *[matrix.n_features + 1] * 2))
 
         def fill(k: int) -> None:
-            if len(own := rows[starts[k] : starts[k + 1]]):
-                blocks[k] = matrix.grams(own, weights[None, starts[k] : starts[k + 1]])[
-                    0
-                ]
+            own = slice(starts[k], starts[k + 1])
+            if len(rows[own]):
+                blocks[k] = matrix.grams(rows[own], weights[None, own])[0]
 
-        matrix.threads.each(
-            fill, len(blocks), len(rows) * matrix.costs.gram / len(blocks)
-        )
+        cost = len(rows) * matrix.costs.gram / len(blocks)
+        matrix.threads.each(fill, len(blocks), cost)
         return blocks
 
     def _sums(self, vector: np.ndarray | None) -> np.ndarray:

@@ -71,10 +71,14 @@ def draw_in_proportion(
     return Sample(*drawn)
 
 
+def round_systematically(expected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Round at random with no bias, by systematic sampling (Madow, 1949)."""
+    return np.diff(np.floor(expected.cumsum() + rng.random()), prepend=0)
+
+
 def draw_by_chances(chances: np.ndarray, rng: np.random.Generator) -> Sample:
-    """Draw each row with its own chance, by systematic sampling (Madow, 1949)."""
-    counts = np.diff(np.floor(chances.cumsum() + rng.random()), prepend=0)
-    rows = counts.nonzero()[0].astype(np.int64, copy=False)
+    """Draw each row with its own chance."""
+    rows = round_systematically(chances, rng).nonzero()[0].astype(np.int64, copy=False)
     if not len(rows):  # No row has any chance to speak of.
         return Sample(np.zeros(1, np.int64), np.zeros(1))
     return Sample(rows, 1 / chances[rows])

@@ -32,8 +32,6 @@ _DRAWING_COST = 100
 _PAIRS_AN_UNKNOWN = 1.5
 # Short steps multiply the pairs by up to this. Poor steps add more where it is needed.
 _PAIR_GROWTH = 1.3
-# With pairs, the first check of the gap reads this many rows for each class.
-_CHECKED_ROWS_A_CLASS = 10
 
 
 class Sampling(NamedTuple):
@@ -78,8 +76,8 @@ def _pair_sampling(
     enough = min(needed, _PAIRS_AN_UNKNOWN * plan.unknowns) / n_rows / n_classes
     share = max(share * PAIRS_A_ROW / n_classes, min(enough, GREATEST_SHARE / 4))
     bounds = share, min(_PAIR_GROWTH * share, 1.0)
-    checked = min(read, max(_CHECKED_ROWS_A_CLASS * n_classes, _LEAST_SAMPLED_ROWS))
-    return Sampling(PairDynamic, bounds, math.ceil(checked))
+    # The check of the gap visits every class of a row, so it starts with few rows.
+    return Sampling(PairDynamic, bounds, _LEAST_SAMPLED_ROWS)
 
 
 def _rows_needed(

@@ -143,3 +143,18 @@ def test_few_rows_for_each_unknown_give_more_pairs_each(monkeypatch):
     usual = model.fit(X, y).n_iter_
     monkeypatch.setattr("sklearn_arc._solver.sample_bounds._PAIRS_AN_UNKNOWN", 0)
     assert usual < model.fit(X, y).n_iter_
+
+
+@pytest.mark.parametrize(
+    ("constant", "value", "shape"),
+    [
+        ("sample_bounds._PAIR_GROWTH", 3, (60, 3000, 100, 0.3)),
+        ("preconditioner._BLOCK_ENTRY_COST", 0, (100, 6000, 60, 0.4)),
+    ],
+)
+def test_pairs_grow_slowly_and_blocks_come_late(constant, value, shape, monkeypatch):
+    X, y = clusters(*shape)
+    model = ARCSigmoidClassifier()
+    usual = model.fit(X, y).ege_
+    monkeypatch.setattr(f"sklearn_arc._solver.{constant}", value)
+    assert usual < 0.85 * model.fit(X, y).ege_
