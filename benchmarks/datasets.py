@@ -103,6 +103,13 @@ def suite_splits(name: str, folder: Path) -> dict[str, Split]:
     return {"std": standardised(split), "raw": split}
 
 
+def load_any(name: str, folder: Path) -> Split:
+    """Return a set of the suite, standardised, or else what ``load`` returns."""
+    if name in suite_names(folder):
+        return suite_splits(name, folder)["std"]
+    return load(name, folder)
+
+
 def table_names() -> list[str]:
     return sorted(tables.TABLES)
 

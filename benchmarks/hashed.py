@@ -1,6 +1,6 @@
-"""20 newsgroups hashed to many columns, beside the same words in their own columns.
+"""Text hashed to many columns, beside the same words in their own columns.
 
-    python benchmarks/hashed.py DATA_FOLDER [--bits 20] [--rows N] [--peer]
+    python benchmarks/hashed.py DATA_FOLDER [--sets ...] [--bits 20] [--rows N] [--peer]
 
 It times fits as suite.py does, and then the prediction of a few sparse rows. With
 --peer it also fits LogisticRegression, which needs several GB for 20 hashed classes.
@@ -23,9 +23,11 @@ from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils import murmurhash3_32
 from suite import SECONDS, time_peer
-from timing import best_peer_time, best_time, describe_machine
+from timing import best_peer_time, best_time, describe_machine, summarise
 
 from sklearn_arc import ARCSigmoidClassifier
+
+SETS = ("news20", "news20-all", "ohsumed", "polarity", "sms", "wap")
 
 
 def hashed(X: Any, width: int) -> Any:
@@ -47,8 +49,9 @@ def peak_megabytes(model: Any, X: Any, y: np.ndarray) -> float:
     return peak / 1e6
 
 
-def compare_fits(own: datasets.Split, wide: datasets.Split, has_peer: bool) -> Any:
-    """Print each loss's fits, and return the last hashed model."""
+def compare_fits(own: datasets.Split, wide: datasets.Split) -> tuple[list[float], Any]:
+    """Print each loss's fits. Return their times on hashed rows, and the last model."""
+    hashed_times = []
     for loss in LOSSES:
         times = []
         for name, split in (("own", own), ("hashed", wide)):
@@ -64,9 +67,8 @@ def compare_fits(own: datasets.Split, wide: datasets.Split, has_peer: bool) -> A
                 f"{model.score(split.X_test, split.y_test):.4f}",
                 flush=True,
             )
-    if has_peer:
-        print(f"  {'peer':14}{'hashed':7}{1e3 * time_peer(wide.X, wide.y)[0]:9.1f} ms")
-    return model
+        hashed_times.append(times[-1])
+    return hashed_times, model
 
 
 def compare_predictions(model: Any, split: datasets.Split) -> None:
@@ -95,18 +97,25 @@ def compare_predictions(model: Any, split: datasets.Split) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--sets", nargs="+", default=SETS)
     parser.add_argument("--bits", type=int, default=20)
     parser.add_argument("--rows", type=int)
     parser.add_argument("--peer", action="store_true")
     arguments = parser.parse_args()
     describe_machine()
-    width, rows = 2**arguments.bits, slice(arguments.rows)
-    for name in ("news20", "news20-all"):
-        own = datasets.load(name, arguments.folder)
+    width, rows, ratios = 2**arguments.bits, slice(arguments.rows), []
+    for name in arguments.sets:
+        own = datasets.load_any(name, arguments.folder)
         own = own._replace(X=own.X[rows], y=own.y[rows])
         wide = own._replace(X=hashed(own.X, width), X_test=hashed(own.X_test, width))
         print("{}: {:,} x {:,}, hashed to {:,}".format(name, *own.X.shape, width))
-        compare_predictions(compare_fits(own, wide, arguments.peer), wide)
+        times, model = compare_fits(own, wide)
+        if arguments.peer:
+            seconds = time_peer(wide.X, wide.y)[0]
+            print(f"  {'peer':14}{'hashed':7}{1e3 * seconds:9.1f} ms")
+            ratios.append([seconds / ours for ours in times])
+        compare_predictions(model, wide)
+    summarise("hashed", ratios)
 
 
 if __name__ == "__main__":

@@ -185,12 +185,17 @@ def summarise(title: str, results: list[Result]) -> None:
             )
 
 
-def training_rows(name: str, folder: Path) -> tuple[Any, np.ndarray]:
-    if name in EXTRAS:
-        split = datasets.load(name, folder)
-    else:
-        split = datasets.suite_splits(name, folder)["std"]
-    return split.X, np.unique(split.y, return_inverse=True)[1]
+def list_wins(results: list[Result]) -> None:
+    for peer in PEERS:
+        print(f"\n{peer} is faster on:")
+        for result in results:
+            fit = result.peers.get(peer)
+            if fit and fit.value and fit.seconds < result.ours.seconds:
+                print(
+                    f"  {result.name} at l1_ratio {result.l1_ratio:g}, "
+                    f"{result.ours.seconds / fit.seconds:.2f} times; "
+                    f"our F {result.excess(fit):+.2%} on its"
+                )
 
 
 def main() -> None:
@@ -204,11 +209,13 @@ def main() -> None:
     warm_up()
     suite, results = datasets.suite_names(arguments.folder), []
     for name in arguments.sets or [*suite, *EXTRAS]:
-        X, y = training_rows(name, arguments.folder)
+        X, _, y, _ = datasets.load_any(name, arguments.folder)
+        y = np.unique(y, return_inverse=True)[1]
         results += [measure(name, X, y, ratio) for ratio in RATIOS]
     for title, part in {"Tuned on": suite[::2], "Held out": suite[1::2]}.items():
         summarise(title, [result for result in results if result.name in part])
     summarise("All", results)
+    list_wins(results)
     higher = [
         f"{result.name} at l1_ratio {result.l1_ratio:g} ({excess:+.2%})"
         for result in results

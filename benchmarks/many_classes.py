@@ -2,7 +2,7 @@
 
     python benchmarks/many_classes.py DATA_FOLDER [--parts fits pass] [--cases ...]
 
-Fits are timed as in suite.py. All the cases played a part in tuning the library.
+Fits are timed as in suite.py. Only the tables played no part in tuning the library.
 """
 
 from __future__ import annotations
@@ -11,14 +11,14 @@ import argparse
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean
 
 import datasets
 import numpy as np
 from reference import LOSSES, objective_at
 from scaling import clusters
 from sklearn.linear_model import LogisticRegression
-from timing import best_peer_time, best_time, describe_machine
+from tables import MANY_CLASS_TABLES
+from timing import best_peer_time, best_time, describe_machine, summarise
 
 from sklearn_arc import ARCSigmoidClassifier
 from sklearn_arc._kernels.losses import LogLoss
@@ -27,17 +27,22 @@ from sklearn_arc._rows.local import LocalRows
 from sklearn_arc._rows.matrix import Matrix
 
 SETTINGS = ("C=1", "C=30", "standardised")
-CASES = [
-    f"{name}/{each}" for name in ("banking77", "clinc150_embedded") for each in SETTINGS
-]
-CASES += ["500/C=1", "1000/C=1"]
+EMBEDDINGS = ("banking77", "clinc150_embedded")
+GROUPS = {
+    "tables": [f"{name}/C=1" for name in MANY_CLASS_TABLES],
+    "embeddings": [f"{name}/{each}" for name in EMBEDDINGS for each in SETTINGS],
+    "generated": ["500/C=1", "1000/C=1"],
+}
+CASES = [case for cases in GROUPS.values() for case in cases]
 #: The generated cases' rows and columns, by their number of classes.
 SHAPES = {500: (30_000, 50), 1000: (50_000, 768)}
 
 
 def load(name: str, folder: Path) -> datasets.Split:
-    """Return float32 rows. Generated data has a tenth as many again, to test on."""
-    if name.isdecimal():
+    """Return a table as CSR, and other rows in float32."""
+    if name in MANY_CLASS_TABLES:
+        return datasets.table_splits(name)["csr"]
+    if name.isdecimal():  # A tenth as many rows again are to test on.
         n_rows, n_columns = SHAPES[int(name)]
         X, y = clusters(n_rows + n_rows // 10, n_columns, int(name))
         parts = X[:n_rows], X[n_rows:], y[:n_rows], y[n_rows:]
@@ -57,7 +62,7 @@ def measure(case: str, folder: Path) -> list[float]:
     runs = {"peer": best_peer_time(partial(LogisticRegression(C=C).fit, X, y))}
     for loss in LOSSES:
         runs[loss] = best_time(partial(ARCSigmoidClassifier(loss=loss, C=C).fit, X, y))
-    print(f"{case}: {len(X):,} x {X.shape[1]}")
+    print(f"{case}: {len(y):,} x {X.shape[1]}, {len(np.unique(y))} classes")
     for key, (seconds, model) in runs.items():
         value = objective_at(model, X, y, getattr(model, "loss", "log_loss"), C)
         print(
@@ -70,11 +75,8 @@ def measure(case: str, folder: Path) -> list[float]:
 
 def fits(arguments: argparse.Namespace) -> None:
     ratios = {case: measure(case, arguments.folder) for case in arguments.cases}
-    if smaller := [each for case, each in ratios.items() if case != CASES[-1]]:
-        for loss, own in zip(LOSSES, zip(*smaller, strict=True), strict=True):
-            print(
-                f"{loss}, {len(own)} cases: {geometric_mean(own):.2f} ({min(own):.2f})"
-            )
+    for group, cases in GROUPS.items():
+        summarise(group, [ratios[case] for case in cases if case in ratios])
 
 
 def two_products(X: np.ndarray, coef: np.ndarray) -> np.ndarray:

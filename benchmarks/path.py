@@ -104,10 +104,7 @@ def measure(
 
 def problems(names: list[str], folder: Path) -> Iterator[tuple[str, str, Any, Any]]:
     for name in names:
-        if name in TALL_SETS:
-            X, _, y, _ = datasets.load(name, folder)
-        else:
-            X, _, y, _ = datasets.suite_splits(name, folder)["std"]
+        X, _, y, _ = datasets.load_any(name, folder)
         classes, y = np.unique(y, return_inverse=True)
         if len(classes) == 2:
             yield "tall" if name in TALL_SETS else "suite", name, X, y

@@ -1,6 +1,9 @@
 """Whole fits of large sets at the defaults, beside other linear classifiers.
 
-python benchmarks/speed.py DATA_FOLDER [--parts ...] [--sets ...]
+    python benchmarks/speed.py DATA_FOLDER [--parts ...] [--sets ...]
+
+It needs the extra ``bench``. Snap ML joins in if the package ``snapml`` is installed.
+The part "snap" compares with it alone, on the suite's two-class sets.
 """
 
 from __future__ import annotations
@@ -8,22 +11,29 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
-from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 import datasets
 import numpy as np
 from reference import LOSSES
 from sklearn.linear_model import LogisticRegression
-from timing import best_peer_time, best_time, describe_machine, finishes_within
+from suite import SECONDS
+from timing import (
+    best_peer_time,
+    best_time,
+    describe_machine,
+    finishes_within,
+    summarise,
+)
 
 from sklearn_arc import ARCSigmoidClassifier
 
 CUT_OFF = 20  # A peer this many times slower than the fastest is stopped.
 ACCURACY_SLACK = 0.5  # A peer this many points below the best one does not count.
 MOST_FORMED_COLUMNS = 10_000  # Past this a formed Hessian would exhaust the memory.
-PARTS = ("two", "many", "strategies")
+PARTS = ("two", "many", "strategies", "snap")
 
 
 class Run(NamedTuple):
@@ -47,12 +57,29 @@ def _run(name: str, timed: tuple[float, Any], split: datasets.Split) -> Run:
     if name == "glum":
         predicted, truth = predicted > 0.5, truth == split.y.max()
     accuracy = 100 * np.mean(predicted == truth)
-    return Run(name, seconds, int(np.max(model.n_iter_)), accuracy)
+    return Run(name, seconds, int(np.max(getattr(model, "n_iter_", 0))), accuracy)
 
 
-def time_ours(split: datasets.Split, name: str = "ARC", **parameters: Any) -> Run:
+def time_ours(
+    split: datasets.Split, name: str, seconds: float = 3, **parameters: Any
+) -> Run:
     model = ARCSigmoidClassifier(**parameters)
-    return _run(name, best_time(partial(model.fit, split.X, split.y), 3), split)
+    return _run(name, best_time(partial(model.fit, split.X, split.y), seconds), split)
+
+
+def time_snap(split: datasets.Split, seconds: float = 1.5) -> list[Run]:
+    """Time Snap ML's default solver, which penalises the intercept.
+
+    With many classes it fits each against the rest.
+    """
+    if not find_spec("snapml"):
+        print("  snapml is not installed")
+        return []
+    from snapml import LogisticRegression as Snap
+
+    models = (Snap(fit_intercept=True, n_jobs=n_jobs) for n_jobs in (1, 2))
+    timed = (best_time(partial(m.fit, split.X, split.y), seconds) for m in models)
+    return [_run("Snap ML", min(timed, key=lambda run: run[0]), split)]
 
 
 def peer_fits(split: datasets.Split) -> dict[str, Callable[[], Any]]:
@@ -82,9 +109,9 @@ def fastest_that_counts(runs: list[Run]) -> Run:
     return min((r for r in runs if r.accuracy >= least), key=lambda run: run.seconds)
 
 
-def time_both_losses(name: str, split: datasets.Split) -> list[Run]:
+def time_both_losses(name: str, split: datasets.Split, seconds: float = 3) -> list[Run]:
     print(f"{name}: {split.X.shape[0]:,} x {split.X.shape[1]:,}")
-    ours = [time_ours(split, loss, loss=loss) for loss in LOSSES]
+    ours = [time_ours(split, loss, seconds, loss=loss) for loss in LOSSES]
     for run in ours:
         run.show(ours[0])
     return ours
@@ -102,7 +129,22 @@ def against_peers(name: str, split: datasets.Split) -> list[float]:
                 continue
         runs.append(_run(peer, best_peer_time(fit), split))
         runs[-1].show(ours[0])
+    for snap in time_snap(split):
+        snap.show(ours[0])
+        runs.append(snap)
     return [fastest_that_counts(runs).seconds / run.seconds for run in ours]
+
+
+def against_snap(names: list[str], folder: Path) -> None:
+    ratios = []
+    for name in names:
+        split = datasets.load_any(name, folder)
+        if len(np.unique(split.y)) == 2:
+            ours = time_both_losses(name, split, 2 * SECONDS)
+            for snap in time_snap(split, SECONDS):
+                snap.show(ours[0])
+                ratios.append([snap.seconds / run.seconds for run in ours])
+    summarise("against Snap ML", ratios)
 
 
 def against_default_logistic(name: str, split: datasets.Split) -> None:
@@ -118,6 +160,8 @@ def against_default_logistic(name: str, split: datasets.Split) -> None:
     for peer, model in peers.items():
         timed = best_peer_time(partial(model.fit, split.X, split.y))
         _run(peer, timed, split).show(ours)
+    for snap in time_snap(split):
+        snap.show(ours)
 
 
 def main() -> None:
@@ -131,11 +175,7 @@ def main() -> None:
     if "two" in arguments.parts:
         names = arguments.sets or datasets.TWO_CLASS_SETS
         results = [against_peers(name, load(name)) for name in names]
-        for loss, ratios in zip(LOSSES, zip(*results, strict=True), strict=True):
-            mean, worst = geometric_mean(ratios), min(ratios)
-            print(
-                f"{loss} against the fastest peer: {mean:.1f}x, at worst {worst:.1f}x"
-            )
+        summarise("against the fastest peer", results)
     if "many" in arguments.parts:
         for name in arguments.sets or datasets.MANY_CLASS_SETS:
             against_default_logistic(name, load(name))
@@ -145,6 +185,9 @@ def main() -> None:
         runs = [time_ours(split, s, hessian_strategy=s) for s in ("dynamic", "full")]
         for run in runs:
             run.show(runs[0])
+    if "snap" in arguments.parts:
+        folder = arguments.folder
+        against_snap(arguments.sets or datasets.suite_names(folder), folder)
 
 
 if __name__ == "__main__":

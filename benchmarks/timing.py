@@ -8,9 +8,11 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import joblib
+from reference import LOSSES
 from threadpoolctl import threadpool_limits
 
 import sklearn_arc
@@ -59,3 +61,10 @@ def finishes_within(call: Callable[[], Any], seconds: float) -> bool:
     child.kill()
     child.join()
     return child.exitcode == 0
+
+
+def summarise(title: str, ratios: list[list[float]]) -> None:
+    """Print the mean and the worst speed-up. Each row has one for each loss."""
+    for loss, own in zip(LOSSES, zip(*ratios, strict=True), strict=False):
+        mean, worst = geometric_mean(own), min(own)
+        print(f"{title}, {len(own)} cases, {loss}: {mean:.2f} ({worst:.2f})")
