@@ -17,11 +17,13 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from contextlib import suppress
 from hashlib import sha256
 from importlib import metadata
 from pathlib import Path
 
 from setuptools import Extension, setup
+from setuptools.command.build import build
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
@@ -38,7 +40,11 @@ VARIABLES += ["ARCHFLAGS", "MACOSX_DEPLOYMENT_TARGET", "SDKROOT"]
 
 # No compiler may reorder or fuse arithmetic. It emits a vector and a scalar copy of a
 # loop, and chooses between them by the arrays' addresses, so both must round alike.
-GNU_FLAGS = ["-O3", "-g0", "-fno-trapping-math", "-ffp-contract=off"]
+# These flags come after the user's CFLAGS, and so overrule them.
+GNU_FLAGS = ["-O3", "-g0", "-fno-fast-math", "-fno-trapping-math", "-ffp-contract=off"]
+# A module linked with -Ofast or -ffast-math makes the whole process round tiny numbers
+# to zero as soon as it is imported.
+GNU_LINK_FLAGS = ["-O3", "-fno-fast-math", "-fno-unsafe-math-optimizations"]
 MSVC_FLAGS = ["/O2", "/fp:precise"]
 LIKE_MSVC_FLAGS = ["-O2", "-g0", "-ftree-vectorize", "-ffp-contract=off"]
 GNU_INSTRUCTIONS = {
@@ -100,6 +106,16 @@ def short_name(extension):
     return extension.name.rpartition(".")[2]
 
 
+class BuildAfresh(build):
+    """Keeps files that an earlier commit left in build/ out of the wheel."""
+
+    def run(self):
+        earlier = Path(self.build_lib, "sklearn_arc")
+        if earlier.resolve() != FOLDER.parent.resolve():  # As with --build-lib=.
+            shutil.rmtree(earlier, ignore_errors=True)
+        super().run()
+
+
 class BuildKernels(build_ext):
     """Compiles the modules that are wanted, unless the cache has them."""
 
@@ -116,10 +132,10 @@ class BuildKernels(build_ext):
         self.digest = sources_digest()
         work = Path(self.build_temp)
         work.mkdir(parents=True, exist_ok=True)
-        for extension in self.extensions:
-            extension.extra_compile_args = compiler_flags(
-                short_name(extension), self.compiler.compiler_type, PLATFORM
-            )
+        kind = self.compiler.compiler_type
+        for each in self.extensions:
+            each.extra_compile_args = compiler_flags(short_name(each), kind, PLATFORM)
+            each.extra_link_args = [] if kind == "msvc" else GNU_LINK_FLAGS
         missing = [each for each in self.wanted() if not self.is_cached(each)]
         self.extensions = [
             each for each in self.extensions if each in missing or self.is_cached(each)
@@ -147,9 +163,10 @@ class BuildKernels(build_ext):
         finally:
             extension.sources = sources
         shutil.rmtree(cached.parent, ignore_errors=True)
-        cached.parent.mkdir(parents=True, exist_ok=True)
-        # Renaming keeps an interrupted copy from passing for a module.
-        os.replace(shutil.copy(target, cached.with_suffix(".part")), cached)
+        with suppress(OSError):  # An install needs no cache.
+            cached.parent.mkdir(parents=True, exist_ok=True)
+            # Renaming keeps an interrupted copy from passing for a module.
+            os.replace(shutil.copy(target, cached.with_suffix(".part")), cached)
 
     def wanted(self):
         # This also sets MSVC up, which several threads must not do at once.
@@ -200,7 +217,8 @@ def main():
         )
         for name in module_names(PLATFORM)
     ]
-    setup(ext_modules=modules, cmdclass={"build_ext": BuildKernels})
+    commands = {"build": BuildAfresh, "build_ext": BuildKernels}
+    setup(ext_modules=modules, cmdclass=commands)
 
 
 if __name__ == "__main__":

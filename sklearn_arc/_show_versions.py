@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import platform
 from importlib import metadata
+from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
@@ -34,6 +35,7 @@ def show_versions() -> None:
     with Threads() as threads:
         facts = {
             "sklearn_arc": __version__,
+            "folder": str(Path(__file__).parent),
             "kernels": "numpy" if loader.active is twins else "compiled",
             "threads": str(threads.count),
             "python": f"{platform.python_version()} on {platform.platform()}",

@@ -17,8 +17,7 @@ def get_axes(ax: Any, display: str, **options: Any) -> Any:
         import matplotlib.pyplot as plt
     except ImportError as error:
         raise ImportError(
-            f"{display} needs matplotlib. "
-            "Install it with: pip install 'sklearn-arc[plot]'"
+            f"{display} needs matplotlib. Install it with: pip install matplotlib"
         ) from error
     return plt.subplots(**options)[1]
 

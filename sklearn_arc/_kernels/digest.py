@@ -8,8 +8,7 @@ from pathlib import Path
 
 def digest_of_sources(folder: Path) -> str | None:
     """Return a hash of the Cython and C sources, or None in an installed package."""
-    # Earlier releases installed other sources, which pip can carry over from build/.
-    if not (folder / "_processor.h").is_file():
-        return None
     paths = [p for end in ("pyx", "pxi", "h") for p in sorted(folder.glob(f"_*.{end}"))]
+    if not paths:
+        return None
     return sha256(b"\0".join(map(Path.read_bytes, paths))).hexdigest()

@@ -14,6 +14,7 @@ from .digest import digest_of_sources
 
 #: Entries of X times classes, from which the twins' slowness is worth a warning.
 _LARGE_FIT = 1_000_000
+_FOLDER = Path(__file__).parent
 
 
 def _load(name: str, digest: str | None) -> ModuleType:
@@ -29,12 +30,15 @@ def built(names: list[str]) -> list[str]:
 
 
 def _choose() -> tuple[ModuleType, str | None]:
-    if os.environ.get("SKLEARN_ARC_KERNELS") == "numpy":
+    if (choice := os.environ.get("SKLEARN_ARC_KERNELS")) == "numpy":
         return twins, None
+    if choice:
+        message = f"SKLEARN_ARC_KERNELS={choice} is ignored. Its only value is numpy."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     kernels: ModuleType = twins
     try:
         # Only a clone has the sources, and only there can they change.
-        digest = digest_of_sources(Path(__file__).parent)
+        digest = digest_of_sources(_FOLDER)
         kernels = _load("_compiled", digest)
         # On another processor, even importing a faster module could crash.
         for name in built(kernels.faster_modules):
@@ -57,10 +61,14 @@ def warn_once_if_slow(n_stored: int, n_classes: int) -> None:
         reason = _untold.pop()
     except IndexError:  # A fit in another thread was first.
         return
+    # Without that option, pip would reuse the wheel that it built with no compiler.
+    remedy = "Reinstall sklearn-arc with a C compiler and pip's --no-cache-dir"
+    if digest_of_sources(_FOLDER):  # A clone, which can hide an installed copy.
+        remedy = f"Run `pip install -e .` in {_FOLDER.parents[1]} with a C compiler"
     warnings.warn(
         f"The compiled kernels of sklearn-arc did not load ({reason}), so fits use "
-        "slower NumPy code. Reinstall sklearn-arc from a wheel or with a C compiler, "
-        "or set SKLEARN_ARC_KERNELS=numpy to choose NumPy and silence this.",
+        f"slower NumPy code. {remedy}, or set SKLEARN_ARC_KERNELS=numpy to choose "
+        "NumPy and silence this.",
         RuntimeWarning,
         stacklevel=2,
     )

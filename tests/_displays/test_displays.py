@@ -301,7 +301,7 @@ def test_bad_results(results, cost, message):
 def test_a_missing_matplotlib_names_the_extra(monkeypatch, fits):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(ImportError, match=r"sklearn-arc\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         ConvergenceDisplay.from_estimator(fits)
-    with pytest.raises(ImportError, match=r"sklearn-arc\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         StrategyComparisonDisplay.from_results(RESULTS)

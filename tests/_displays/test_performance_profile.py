@@ -81,5 +81,5 @@ def test_bad_costs(costs, message):
 def test_a_missing_matplotlib_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(ImportError, match=r"sklearn-arc\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         PerformanceProfileDisplay.from_costs(COSTS)

@@ -106,28 +106,30 @@ def test_a_module_is_announced_only_with_all_that_it_needs(tmp_path, system, mos
     assert dict(zip(cases, map(int, answers.split()), strict=True)) == cases
 
 
-# The real build, but with one line of C for Cython's output, and a chosen processor.
+# The real build, but with a little C for Cython's output, and a chosen processor.
 TOY_BUILD = """
 import sys, setup
-sys.argv[1:], widest = ["build_ext", "--inplace"], sys.argv[1]
-setup.PROBE = setup.PROBE.replace("runs_avx2() + runs_avx512()", widest)
-setup.translate = lambda path: path.write_text("char PyInit__compiled[] = SOURCES_DIGEST;")
+setup.PROBE = setup.PROBE.replace("runs_avx2() + runs_avx512()", sys.argv.pop(1))
+setup.translate = lambda path: path.write_text('''
+    char PyInit__compiled[] = SOURCES_DIGEST;
+    int is_nan(double x) { return x != x; }
+''')
 setup.main()
-"""  # noqa: E501
+"""
 
 
-@needs_gcc
-def test_only_what_is_wanted_and_has_changed_is_compiled(tmp_path):
+@pytest.fixture
+def build(tmp_path):
     folder = tmp_path / KERNELS
     folder.mkdir(parents=True)
     shutil.copy(ROOT / "setup.py", tmp_path)
     for name in ("digest.py", "_processor.h", "_compiled.pyx"):
         shutil.copy(ROOT / KERNELS / name, folder)
 
-    def build(widest, **variables):
+    def run(widest, command="build_ext --inplace", **variables):
         """Return the modules that were compiled, and those that are now in place."""
         log = subprocess.check_output(
-            [sys.executable, "-c", TOY_BUILD, str(widest)],
+            [sys.executable, "-c", TOY_BUILD, str(widest), *command.split()],
             cwd=tmp_path,
             env={**os.environ, "CFLAGS": "", "SKLEARN_ARC_REQUIRE_KERNELS": ""}
             | variables,
@@ -137,8 +139,40 @@ def test_only_what_is_wanted_and_has_changed_is_compiled(tmp_path):
         assert all(f"PyInit_{name}\0".encode() in modules[name] for name in modules)
         return [name for name in ALL if f"/{name}.c " in log], sorted(modules)
 
+    return run
+
+
+@needs_gcc
+def test_only_what_is_wanted_and_has_changed_is_compiled(build, tmp_path):
     assert build(2) == (ALL[::2], ALL[::2])
     assert build(0, SKLEARN_ARC_REQUIRE_KERNELS="1") == (ALL[1:2], ALL)
-    (folder / "_new.pxi").write_text("changed = True")
+    (tmp_path / KERNELS / "_new.pxi").write_text("changed = True")
     assert build(1) == (ALL[:2], ALL[:2])
     assert build(1, CC="no-such-compiler")[1] == []
+
+
+USE_MODULE = """
+import ctypes, sys
+is_nan = ctypes.CDLL(sys.argv[1]).is_nan(ctypes.c_double(float("nan")))
+print(is_nan, sys.float_info.min / 4 * 4 == sys.float_info.min)
+"""
+
+
+@needs_gcc
+def test_the_users_flags_do_not_change_the_arithmetic(build, tmp_path):
+    build(0, CFLAGS="-Ofast -ffast-math -funsafe-math-optimizations")
+    (module,) = (tmp_path / KERNELS).glob("*.so")
+    output = subprocess.check_output([sys.executable, "-c", USE_MODULE, module])
+    assert output.split() == [b"1", b"True"]
+
+
+@needs_gcc
+def test_a_build_needs_no_cache_and_drops_earlier_files(build, tmp_path):
+    package = tmp_path / "build/lib/sklearn_arc"
+    package.mkdir(parents=True)
+    (package / "removed.py").touch()
+    (tmp_path / "build/kernels").touch()  # No folder can be made here.
+    build(0, "build --build-lib build/lib")
+    assert list(package.glob("_kernels/_compiled.*.so"))
+    assert not (package / "removed.py").exists()
+    assert build(0, "build --build-lib .")[1] == ALL[:1]

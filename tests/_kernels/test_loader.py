@@ -49,6 +49,21 @@ def test_the_first_large_fit_gives_the_reason(load_failing, kind, capsys):
     assert f"compiled kernels: {reason}" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(
+    ("digest", "advice"), [("a clone's", "pip install -e ."), (None, "--no-cache-dir")]
+)
+def test_the_advice_suits_the_copy(load_failing, monkeypatch, digest, advice):
+    load_failing(ImportError())
+    monkeypatch.setattr(loader, "digest_of_sources", lambda folder: digest)
+    assert advice in warnings_of_a_fit(500)[0]
+
+
+def test_a_misspelt_choice_of_kernels_is_pointed_out(monkeypatch):
+    monkeypatch.setenv("SKLEARN_ARC_KERNELS", "NumPy")
+    with pytest.warns(RuntimeWarning, match="NumPy is ignored"):
+        loader._choose()
+
+
 def test_who_chose_numpy_is_not_warned(load_failing, monkeypatch):
     monkeypatch.setenv("SKLEARN_ARC_KERNELS", "numpy")
     load_failing(TypeError("wrong signature"))
