@@ -152,11 +152,11 @@ def against_default_logistic(name: str, split: datasets.Split) -> None:
     peers = {"lbfgs": LogisticRegression()}
     try:
         from sklearnex.linear_model import LogisticRegression as Intelex
-    except ImportError:
-        print("  scikit-learn-intelex is not installed")
-    else:
+
         if isinstance(split.X, np.ndarray):  # It hands sparse rows to scikit-learn.
             peers["intelex"] = Intelex()
+    except (ImportError, TypeError):  # Version 2026.2 fails with scikit-learn 1.10.
+        print("  scikit-learn-intelex is missing, or needs an older scikit-learn")
     for peer, model in peers.items():
         timed = best_peer_time(partial(model.fit, split.X, split.y))
         _run(peer, timed, split).show(ours)
