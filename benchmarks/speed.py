@@ -57,7 +57,7 @@ def _run(name: str, timed: tuple[float, Any], split: datasets.Split) -> Run:
     if name == "glum":
         predicted, truth = predicted > 0.5, truth == split.y.max()
     accuracy = 100 * np.mean(predicted == truth)
-    return Run(name, seconds, int(np.max(getattr(model, "n_iter_", 0))), accuracy)
+    return Run(name, seconds, int(np.max(model.n_iter_)), accuracy)
 
 
 def time_ours(
