@@ -298,7 +298,7 @@ def test_bad_results(results, cost, message):
         StrategyComparisonDisplay.from_results(results, cost=cost)
 
 
-def test_a_missing_matplotlib_names_the_extra(monkeypatch, fits):
+def test_a_missing_matplotlib_names_the_way_out(monkeypatch, fits):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
